@@ -1,0 +1,1 @@
+"""The sweep engine, the store, the reports and the command line."""

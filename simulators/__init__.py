@@ -1,0 +1,1 @@
+"""One physical world, and wire-level servers that expose it as instruments."""
