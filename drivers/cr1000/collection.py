@@ -1,0 +1,197 @@
+"""Collecting a table by record number, across ring overwrites, erases and new programs."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Self
+
+from drivers.cr1000.conversation import Conversation
+from drivers.errors import InstrumentError
+from drivers.pakbus.messages import Command, Mode, ProgramStatistics, collect_command
+from drivers.pakbus.records import RECORD_NUMBERS, Fragment, Page, RecordDecoder, Row
+from drivers.pakbus.tables import Table
+from drivers.pakbus.wire import Malformed
+from drivers.roles import Record
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """How far a table has been collected. Store it in the same transaction as the records.
+
+    `generation` rises at each reset, so with a record's number it makes a key that is not used again.
+    `number` and `fingerprint` are of the last record collected; `number` is None before the first.
+    """
+
+    table: str
+    table_signature: int
+    program_signature: int
+    compile_time: str
+    generation: int = 0
+    number: int | None = None
+    fingerprint: str = ""
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        try:
+            cursor = cls(**json.loads(text))
+            numbers = (
+                cursor.table_signature,
+                cursor.program_signature,
+                cursor.generation,
+                cursor.number or 0,
+            )
+            texts = (cursor.table, cursor.compile_time, cursor.fingerprint)
+            if all(type(n) is int and 0 <= n < RECORD_NUMBERS for n in numbers) and all(
+                isinstance(t, str) for t in texts
+            ):
+                return cursor
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(
+            f"{text[:200]!r} is not a CR1000 cursor. Collect without one to start at the oldest."
+        )
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive records, oldest first, and what happened between the old cursor and the first of them.
+
+    `overwritten` counts records that the ring lost. `reset` says that the table was erased, with any records
+    not yet collected. `restarted` says that the program was compiled again, as it is after a power cut.
+    """
+
+    records: list[Record]
+    cursor: Cursor
+    more: bool
+    overwritten: int = 0
+    reset: bool = False
+    program_changed: bool = False
+    restarted: bool = False
+
+
+def _fingerprint(row: Row) -> str:
+    _, stamp_ns, content = row
+    return hashlib.sha256(stamp_ns.to_bytes(8, signed=True) + content).hexdigest()[:16]
+
+
+def _following(number: int) -> int:
+    return (number + 1) % RECORD_NUMBERS
+
+
+class TableReader:
+    """Reads one table under one run of one program."""
+
+    def __init__(self, conversation: Conversation, table: Table, program: ProgramStatistics) -> None:
+        self._conversation = conversation
+        self._table = table
+        self._decoder = RecordDecoder(table)
+        self._origin = Cursor(
+            table.name, table.signature, program.program_signature, program.compile_time.isoformat()
+        )
+
+    def newest(self) -> Batch:
+        rows = self._page(Mode.NEWEST, 1).rows[-1:]
+        return Batch(self._decoder.records(rows), _advanced(self._origin, rows), more=False)
+
+    def collect(self, after: Cursor | None, limit: int) -> Batch:
+        origin = self._origin
+        if after is None:
+            rows, more = self._run(self._page(Mode.ALL), None, limit)
+            return Batch(self._decoder.records(rows), _advanced(origin, rows), more)
+        page, reset = self._resume(after)
+        cursor = replace(origin, generation=after.generation + reset)
+        if not reset:
+            cursor = replace(cursor, number=after.number, fingerprint=after.fingerprint)
+        rows, more = self._run(page, cursor.number, limit)
+        expected = 0 if cursor.number is None else _following(cursor.number)
+        return Batch(
+            self._decoder.records(rows),
+            _advanced(cursor, rows),
+            more,
+            overwritten=(rows[0][0] - expected) % RECORD_NUMBERS if rows else 0,
+            reset=reset,
+            program_changed=self._program_differs(after),
+            restarted=after.compile_time != origin.compile_time,
+        )
+
+    def _program_differs(self, after: Cursor) -> bool:
+        now = self._origin
+        return (after.program_signature, after.table_signature) != (
+            now.program_signature,
+            now.table_signature,
+        )
+
+    def _resume(self, after: Cursor) -> tuple[Page, bool]:
+        """The first page past the cursor, and whether the table was erased since."""
+        if after.table_signature != self._table.signature:
+            return self._page(Mode.ALL), True
+        if after.number is None:
+            return self._page(Mode.ALL), False
+        # An erase can keep the signature and reuse the number, so fetch the last record again and compare.
+        page = self._page(Mode.FROM_NUMBER, after.number)
+        if page.rows and page.rows[0][0] != after.number:
+            return page, not self._ring_passed(after, after.number, oldest=page.rows[0])
+        if page.rows and _fingerprint(page.rows[0]) == after.fingerprint:
+            return Page(page.rows[1:], page.more), False
+        return self._page(Mode.ALL), True
+
+    def _ring_passed(self, after: Cursor, last_number: int, oldest: Row) -> bool:
+        """Whether overwriting, and not an erase, explains why the last record collected is gone."""
+        ahead = (oldest[0] - last_number) % RECORD_NUMBERS
+        if ahead >= RECORD_NUMBERS // 2 or self._program_differs(after):
+            return False
+        # Only a full ring overwrites. Its stated size is approximate, hence the wide margin.
+        newest = self._page(Mode.NEWEST, 1).rows
+        return bool(newest) and (newest[-1][0] - oldest[0]) % RECORD_NUMBERS + 1 >= self._table.size / 2
+
+    def _run(self, page: Page, last_number: int | None, limit: int) -> tuple[list[Row], bool]:
+        """Rows from this page on, and whether more wait. It stops at a jump, which the next call explains."""
+        rows: list[Row] = []
+        while True:
+            for row in page.rows:
+                if len(rows) == limit or (rows and row[0] != (rows[-1][0] + 1) % RECORD_NUMBERS):
+                    return rows, True
+                rows.append(row)
+            if rows:
+                last_number = rows[-1][0]
+            if not page.more or last_number is None or len(rows) == limit:
+                return rows, page.more and bool(rows)
+            page = self._page(Mode.FROM_NUMBER, _following(last_number))
+            if not page.rows:
+                return rows, False
+            if page.rows[0][0] != _following(last_number):
+                return rows, True
+
+    def _page(self, mode: Mode, *parameters: int) -> Page:
+        """One reply's records. It has none only if none match."""
+        page = self._ask(mode, *parameters)
+        if page.fragment is None:
+            return page
+        # A last fragment's flag need not speak for later records, so assume that some wait.
+        return Page(page.rows or [self._join(page.fragment)], more=True)
+
+    def _join(self, first: Fragment) -> Row:
+        content = b""
+        fragment: Fragment | None = first
+        while fragment and fragment.number == first.number:
+            if fragment.offset != len(content) or not fragment.content:
+                raise Malformed(f"the fragments of record {first.number} do not fit together")
+            content += fragment.content
+            if len(content) >= self._decoder.stamped_bytes:
+                return self._decoder.joined(first.number, content)
+            fragment = self._ask(Mode.FRAGMENT, first.number, len(content)).fragment
+        raise InstrumentError(
+            f"The {self._conversation.label} overwrote record {first.number} of table {self._table.name!r} "
+            "while sending it. Try again, or make the table larger."
+        )
+
+    def _ask(self, mode: Mode, *parameters: int) -> Page:
+        command = collect_command(mode, self._table.number, self._table.signature, *parameters)
+        return self._decoder.page(self._conversation.ask(Command.COLLECT_DATA, command))
+
+
+def _advanced(cursor: Cursor, rows: list[Row]) -> Cursor:
+    return replace(cursor, number=rows[-1][0], fingerprint=_fingerprint(rows[-1])) if rows else cursor
