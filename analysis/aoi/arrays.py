@@ -1,0 +1,24 @@
+"""Array types, and means over groups of samples."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def group_means(values: Floats, group: Indices) -> Floats:
+    """The mean of each group. Groups are numbered from 0 without gaps."""
+    return np.asarray(np.bincount(group, weights=values) / np.bincount(group), dtype=np.float64)
+
+
+def renumber(labels: Indices) -> Indices:
+    """The same groups in the same order, numbered from 0 without gaps."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def standard_error(values: Floats, dwell: Indices) -> float:
+    """Of the mean: from the samples or, if they disagree by more, from the means of separate dwells."""
+    dwell_means = group_means(values, renumber(dwell))
+    return max(float(x.std(ddof=1) / np.sqrt(x.size)) if x.size > 1 else 0.0 for x in (values, dwell_means))

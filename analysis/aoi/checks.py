@@ -1,0 +1,42 @@
+"""Warnings about a sweep that could be analysed, but deserves a second look."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.aoi import directional
+from analysis.aoi.fits import MIN_POINTS, MIN_STEEPEST_DEG
+from analysis.aoi.inputs import Budget
+from analysis.aoi.result import ModuleResult
+from analysis.aoi.samples import Sky
+from analysis.notices import Notice
+
+
+def check_sky(sky: Sky, budget: Budget) -> Iterator[Notice]:
+    if np.unique(sky.dwell[sky.is_reference]).size == 1:
+        yield Notice(
+            "single_reference",
+            "AOI 0 was measured only once, so drift during the sweep is unknown and is not in u.",
+        )
+    table = budget.directional_response
+    aoi_deg = sky.aoi_deg[sky.point >= 0]
+    if table and not sky.diffuse_measured and directional.beyond(table, aoi_deg).any():
+        yield Notice(
+            "beyond_directional_calibration",
+            "The sweep goes past the angles at which the pyranometer is calibrated. There its last "
+            "calibrated response is used, and the default directional limit is added to u.",
+        )
+
+
+def check_curves(modules: list[ModuleResult]) -> Iterator[Notice]:
+    if names := [m.name for m in modules if any(point.samples == 1 for point in m.points)]:
+        yield Notice(
+            "single_sample",
+            f"{', '.join(names)}: some angles have one sample, so their u leaves out repeatability.",
+        )
+    if names := [m.name for m in modules if m.points and m.martin_ruiz is None]:
+        yield Notice(
+            "no_fit",
+            f"{', '.join(names)}: no Martin-Ruiz fit. It needs {MIN_POINTS} angles besides AOI 0, one of "
+            f"them {MIN_STEEPEST_DEG:g}° or more, and a curve that falls like a flat module's.",
+        )

@@ -1,0 +1,31 @@
+"""HTML pages that need nothing from the network. Every value is escaped."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from analysis.plotting import to_svg
+
+
+def figure_uri(figure: Figure) -> str:
+    """The `src` of an image that holds the figure itself."""
+    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode("ascii")
+
+
+def write_page(path: Path, template: str, **values: object) -> None:
+    environment = Environment(
+        loader=PackageLoader("daq.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["column_titles"] = _column_titles
+    path.write_text(environment.get_template(template).render(values), encoding="utf-8")
+
+
+def _column_titles(rows: Sequence[Mapping[str, str]]) -> list[str]:
+    return list(dict.fromkeys(title for row in rows for title in row))

@@ -1,0 +1,31 @@
+"""Sweeps of known optics, built forwards from the physics without the code under test."""
+
+import numpy as np
+import pandas as pd
+
+ANGLES = (0, *range(5, 90, 5), 0)
+ALPHA = 0.0005
+
+
+def true_f2(aoi_deg, a_r=0.16):
+    return np.expm1(-np.cos(np.radians(aoi_deg)) / a_r) / np.expm1(-1 / a_r)
+
+
+def make_sweep(angles=ANGLES, a_rs=None, *, per_dwell=4, fd=1.0, pyranometer=None, noise=0.0, seed=0):
+    """Edni 900 and diffuse 130 W/m² on 8 A modules that cool from 55 °C as they turn away."""
+    rng = np.random.default_rng(seed)
+    aoi = np.repeat(np.asarray(angles, dtype=float), per_dwell)
+    beam = 900 * np.cos(np.radians(aoi))
+    tc = 55 - 0.2 * np.abs(aoi)
+    columns = {
+        "time": pd.date_range("2026-06-01 19:00", periods=aoi.size, freq="s", tz="UTC"),
+        "dwell": np.repeat(np.arange(len(angles)), per_dwell),
+        "aoi": aoi,
+        "epoa": beam * (pyranometer(aoi) if pyranometer else 1) + 130,
+        "edni": 900.0,
+    }
+    for name, a_r in (a_rs or {"m": 0.16}).items():
+        isc = 8 * (1 + ALPHA * (tc - 25)) * (beam * true_f2(aoi, a_r) + fd * 130) / 1000
+        columns[f"isc_{name}"] = isc * rng.normal(1, noise, aoi.size)
+        columns[f"tc_{name}"] = tc
+    return pd.DataFrame(columns)
