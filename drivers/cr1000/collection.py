@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, replace
-from typing import Self
+from typing import Self, get_type_hints
 
 from drivers.cr1000.conversation import Conversation
 from drivers.errors import InstrumentError
@@ -13,13 +13,15 @@ from drivers.pakbus.tables import Table
 from drivers.pakbus.wire import Malformed
 from drivers.roles import Record
 
+_NS_PER_MS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Cursor:
     """How far a table has been collected. Store it in the same transaction as the records.
 
     `generation` rises at each reset, so with a record's number it makes a key that is not used again.
-    `number` and `fingerprint` are of the last record collected; `number` is None before the first.
+    `number`, `time_ms` and `fingerprint` are of the last record collected; `number` is None before the first.
     """
 
     table: str
@@ -28,6 +30,7 @@ class Cursor:
     compile_time: str
     generation: int = 0
     number: int | None = None
+    time_ms: int = 0
     fingerprint: str = ""
 
     def to_json(self) -> str:
@@ -37,16 +40,8 @@ class Cursor:
     def from_json(cls, text: str) -> Self:
         try:
             cursor = cls(**json.loads(text))
-            numbers = (
-                cursor.table_signature,
-                cursor.program_signature,
-                cursor.generation,
-                cursor.number or 0,
-            )
-            texts = (cursor.table, cursor.compile_time, cursor.fingerprint)
-            if all(type(n) is int and 0 <= n < RECORD_NUMBERS for n in numbers) and all(
-                isinstance(t, str) for t in texts
-            ):
+            typed = all(isinstance(value, get_type_hints(cls)[key]) for key, value in asdict(cursor).items())
+            if typed and 0 <= (cursor.number or 0) < RECORD_NUMBERS:
                 return cursor
         except (TypeError, ValueError):
             pass
@@ -104,7 +99,9 @@ class TableReader:
         page, reset = self._resume(after)
         cursor = replace(origin, generation=after.generation + reset)
         if not reset:
-            cursor = replace(cursor, number=after.number, fingerprint=after.fingerprint)
+            cursor = replace(
+                cursor, number=after.number, time_ms=after.time_ms, fingerprint=after.fingerprint
+            )
         rows, more = self._run(page, cursor.number, limit)
         expected = 0 if cursor.number is None else _following(cursor.number)
         return Batch(
@@ -141,8 +138,12 @@ class TableReader:
     def _ring_passed(self, after: Cursor, last_number: int, oldest: Row) -> bool:
         """Whether overwriting, and not an erase, explains why the last record collected is gone."""
         ahead = (oldest[0] - last_number) % RECORD_NUMBERS
-        if ahead >= RECORD_NUMBERS // 2 or self._program_differs(after):
+        if ahead >= RECORD_NUMBERS // 2:
             return False
+        # Numbers that restart fall behind the time that has passed. So do those of a logger without power.
+        unbroken = oldest[1] // _NS_PER_MS - after.time_ms == ahead * self._table.interval_ns // _NS_PER_MS
+        if unbroken or self._program_differs(after):
+            return unbroken
         # Only a full ring overwrites. Its stated size is approximate, hence the wide margin.
         newest = self._page(Mode.NEWEST, 1).rows
         return bool(newest) and (newest[-1][0] - oldest[0]) % RECORD_NUMBERS + 1 >= self._table.size / 2
@@ -194,4 +195,7 @@ class TableReader:
 
 
 def _advanced(cursor: Cursor, rows: list[Row]) -> Cursor:
-    return replace(cursor, number=rows[-1][0], fingerprint=_fingerprint(rows[-1])) if rows else cursor
+    if not rows:
+        return cursor
+    number, stamp_ns, _ = rows[-1]
+    return replace(cursor, number=number, time_ms=stamp_ns // _NS_PER_MS, fingerprint=_fingerprint(rows[-1]))

@@ -96,8 +96,11 @@ class Conversation:
                 break
             except NoAnswer:
                 self._awake_until_s = 0.0
-                if not retries_left:
+                # A connection can die unseen, so the last try gets a new one. After a command that is sent
+                # only once the link stays open, which keeps the next command behind it.
+                if resend and retries_left <= (0 if self._link.is_serial else 1):
                     self._link.close()
+                if not retries_left:
                     raise
                 retries_left -= 1
         if not reply:

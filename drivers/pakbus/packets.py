@@ -9,7 +9,6 @@ from drivers.pakbus.wire import Malformed
 BROADCAST = 4095
 PAKCTRL, BMP5 = 0, 1
 REPLY_BIT = 0x80
-MAX_BODY_BYTES = 998
 
 
 class LinkState(IntEnum):

@@ -202,7 +202,7 @@ class Cr1000Simulator:
         status = self.status
         program = pack_text(status["ProgName"])
         logger = pack_text(status["OSVersion"]) + b"\x30\x00" + pack_text(status["SerialNumber"])
-        compiled = status["ProgSignature"].to_bytes(2) + pack_nsec(status["StartTime"])
+        compiled = struct.pack(">H", status["ProgSignature"]) + pack_nsec(status["StartTime"])
         return _DONE + logger + program + b"\x01" + program + compiled + pack_text(status["CompileResults"])
 
     def _answer_upload(self, reader: Reader) -> bytes | None:
