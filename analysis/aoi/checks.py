@@ -7,9 +7,12 @@ import numpy as np
 from analysis.aoi import directional
 from analysis.aoi.fits import MIN_POINTS, MIN_STEEPEST_DEG
 from analysis.aoi.inputs import Budget
-from analysis.aoi.result import ModuleResult
+from analysis.aoi.result import ModuleResult, Point
 from analysis.aoi.samples import Sky
 from analysis.notices import Notice
+
+_F2_RANGE = (0.0, 1.1)
+_MAX_REDUCED_CHI2 = 4.0
 
 
 def check_sky(sky: Sky, budget: Budget) -> Iterator[Notice]:
@@ -29,6 +32,12 @@ def check_sky(sky: Sky, budget: Budget) -> Iterator[Notice]:
 
 
 def check_curves(modules: list[ModuleResult]) -> Iterator[Notice]:
+    if names := [m.name for m in modules if any(map(_impossible, m.points))]:
+        yield Notice(
+            "f2_out_of_range",
+            f"{', '.join(names)}: f2 leaves the range {_F2_RANGE[0]:g} to {_F2_RANGE[1]:g} by more than 3 u. "
+            "Check the current channel, the radiometers and the AOI sensor before using the curve.",
+        )
     if names := [m.name for m in modules if any(point.samples == 1 for point in m.points)]:
         yield Notice(
             "single_sample",
@@ -40,3 +49,13 @@ def check_curves(modules: list[ModuleResult]) -> Iterator[Notice]:
             f"{', '.join(names)}: no Martin-Ruiz fit. It needs {MIN_POINTS} angles besides AOI 0, one of "
             f"them {MIN_STEEPEST_DEG:g}° or more, and a curve that falls like a flat module's.",
         )
+    if names := [m.name for m in modules if m.martin_ruiz and m.martin_ruiz.reduced_chi2 > _MAX_REDUCED_CHI2]:
+        yield Notice(
+            "poor_fit",
+            f"{', '.join(names)}: the Martin-Ruiz model misses the points by more than their uncertainty. "
+            "Use the points rather than a_r.",
+        )
+
+
+def _impossible(point: Point) -> bool:
+    return not _F2_RANGE[0] - 3 * point.u <= point.f2 <= _F2_RANGE[1] + 3 * point.u

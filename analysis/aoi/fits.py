@@ -12,7 +12,7 @@ MIN_POINTS = 3
 MIN_STEEPEST_DEG = 45.0
 A_R_RANGE = (0.02, 2.0)
 # No one-parameter model follows a real module more closely. Without this floor, the fit would hang on
-# whichever combination of points the shared errors happen to leave almost exact.
+# whichever combination of points the shared errors leave almost exact.
 U_MODEL = 0.001
 
 

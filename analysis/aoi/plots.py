@@ -24,7 +24,7 @@ def f2_figure(module: ModuleResult, true_f2: Sequence[float] | None = None) -> F
     _draw(curve, module, true_f2, less_glass=False)
     _draw(difference, module, true_f2, less_glass=True)
     curve.tick_params(labelbottom=False)
-    curve.legend(loc="lower left", frameon=False, fontsize=plotting.SMALL_FONT_PT)
+    curve.legend(loc="lower center", frameon=False, fontsize=plotting.SMALL_FONT_PT)
     return figure
 
 

@@ -14,6 +14,7 @@ REFERENCE_WITHIN_DEG = 2.0
 SAME_ANGLE_WITHIN_DEG = 0.8
 MAX_AOI_DEG = 89.0
 MIN_EDNI_W_M2 = 50.0
+MIN_PLANE_W_M2 = 5.0  # a dead radiometer reads noise about zero
 TC_RANGE_C = (-60.0, 150.0)
 
 
@@ -35,17 +36,9 @@ class Sky:
 
 
 @dataclass(frozen=True)
-class Readings:
+class Readings(Sky):
     """Every input of one module's measurement equation, one entry per usable sample."""
 
-    dwell: Indices
-    point: Indices
-    is_reference: Mask
-    aoi_deg: Floats
-    aoi_tracker_deg: Floats
-    edni_w_m2: Floats
-    plane_w_m2: Floats
-    diffuse_measured: bool
     isc_a: Floats
     tc_c: Floats
     alpha_per_c: float
@@ -77,7 +70,7 @@ def read_sky(samples: pd.DataFrame, warnings: list[Notice]) -> Sky:
     usable = np.isfinite(dwell_id) & (np.abs(aoi_deg) < MAX_AOI_DEG) & (edni_w_m2 >= MIN_EDNI_W_M2)
     diffuse_measured = _has_diffuse(samples, dwell, usable, warnings)
     plane_w_m2 = _column(samples, "ediff" if diffuse_measured else "epoa")
-    usable &= plane_w_m2 > 0
+    usable &= plane_w_m2 >= MIN_PLANE_W_M2
 
     dwell_aoi_deg = np.full(len(samples), np.nan)
     kept = renumber(dwell[usable])
@@ -92,7 +85,7 @@ def read_sky(samples: pd.DataFrame, warnings: list[Notice]) -> Sky:
     if not usable.all():
         message = (
             f"{np.sum(~usable)} of {usable.size} samples were left out for every module: AOI or irradiance "
-            f"was missing, Edni was under {MIN_EDNI_W_M2:g} W/m², or AOI was {MAX_AOI_DEG:g}° or more."
+            f"was missing, there was almost no light, or AOI was {MAX_AOI_DEG:g}° or more."
         )
         warnings.append(Notice("samples_unusable", message))
     point = np.full(len(samples), -1, dtype=np.intp)
@@ -156,7 +149,9 @@ def _has_diffuse(samples: pd.DataFrame, dwell: Indices, usable: Mask, warnings: 
     """Whether `ediff` can serve the whole sweep. One curve never mixes two ways of finding diffuse."""
     if "ediff" not in samples.columns:
         return False
-    with_ediff, with_epoa = (dwell[usable & (_column(samples, name) > 0)] for name in ("ediff", "epoa"))
+    with_ediff, with_epoa = (
+        dwell[usable & (_column(samples, name) >= MIN_PLANE_W_M2)] for name in ("ediff", "epoa")
+    )
     if np.isin(with_epoa, with_ediff).all():
         return True
     message = "The diffuse channel did not read at every step, so diffuse is Epoa less the beam throughout."

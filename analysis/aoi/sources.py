@@ -14,6 +14,8 @@ from analysis.aoi.inputs import Budget, Module
 from analysis.aoi.samples import Readings
 
 DIRECTIONAL_CORRELATION_DEG = 30.0
+# A pyranometer is nearly round, so measuring on both sides of the sun averages out little of its error.
+DIRECTIONAL_SYMMETRIC_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def error_sources(readings: Readings, module: Module, budget: Budget, u_referenc
         _offset("tc", "tc_c", module.tc_limit_c / 3**0.5),
         _offset("alpha", "alpha_per_c", module.u_alpha_per_c),
         _offset("fd", "fd", module.u_fd),
-        _gain("reference", "isc_a", u_reference * readings.is_reference),
+        _gain("reference", "isc_a", np.where(readings.is_reference, u_reference, 0.0)),
     ]
     if readings.diffuse_measured:
         return [*sources, _gain("ediff_gain", "plane_w_m2", budget.u_ediff_gain)]
@@ -53,7 +55,10 @@ def _offset(name: str, field: str, u: float) -> Source:
 def _directional(readings: Readings, budget: Budget) -> Source:
     """An error of unknown shape: alike at neighbouring angles, nearly unrelated at distant ones."""
     aoi_deg = readings.point_aoi_deg
-    correlation = np.exp(-np.abs(aoi_deg[:, None] - aoi_deg) / DIRECTIONAL_CORRELATION_DEG)
+    symmetric, signed = (
+        np.exp(-np.abs(x[:, None] - x) / DIRECTIONAL_CORRELATION_DEG) for x in (np.abs(aoi_deg), aoi_deg)
+    )
+    correlation = signed + DIRECTIONAL_SYMMETRIC_SHARE * (symmetric - signed)
     factor = directional.u_response(budget, aoi_deg)[:, None] * np.linalg.cholesky(correlation)
 
     def apply(r: Readings, z: Floats) -> Readings:

@@ -64,15 +64,12 @@ def _analyse_module(readings: Readings, module: Module, budget: Budget) -> Modul
     f2[readings.reference_point] = 1.0
     free = np.arange(f2.size) != readings.reference_point
 
-    # The covariance needs the curve's slope, and the fit that gives the slope needs the covariance.
-    a_r = PLAIN_GLASS_A_R
-    for _ in range(2):
-        terms = covariance_terms(sandia.f2, readings, sources, martin_ruiz_slope_per_deg(aoi_deg, a_r))
-        covariance = np.sum(list(terms.values()), axis=0)
-        fit = fit_martin_ruiz(aoi_deg[free], f2[free], covariance[np.ix_(free, free)])
-        if fit is None:
-            break
-        a_r = fit.a_r
+    # The covariance needs the curve's slope, which an unweighted fit gives without the points' noise.
+    shape = fit_martin_ruiz(aoi_deg[free], f2[free], np.zeros((free.sum(), free.sum())))
+    slope_per_deg = martin_ruiz_slope_per_deg(aoi_deg, shape.a_r if shape else PLAIN_GLASS_A_R)
+    terms = covariance_terms(sandia.f2, readings, sources, slope_per_deg)
+    covariance = np.sum(list(terms.values()), axis=0)
+    fit = fit_martin_ruiz(aoi_deg[free], f2[free], covariance[np.ix_(free, free)])
     points = tuple(_point(readings, index, f2, terms) for index in range(f2.size))
     return ModuleResult(module.name, points, iscr_a, fit)
 

@@ -11,7 +11,9 @@ def true_f2(aoi_deg, a_r=0.16):
     return np.expm1(-np.cos(np.radians(aoi_deg)) / a_r) / np.expm1(-1 / a_r)
 
 
-def make_sweep(angles=ANGLES, a_rs=None, *, per_dwell=4, fd=1.0, pyranometer=None, noise=0.0, seed=0):
+def make_sweep(
+    angles=ANGLES, a_rs=None, *, optics=true_f2, per_dwell=4, fd=1.0, pyranometer=None, noise=0.0, seed=0
+):
     """Edni 900 and diffuse 130 W/m² on 8 A modules that cool from 55 °C as they turn away."""
     rng = np.random.default_rng(seed)
     aoi = np.repeat(np.asarray(angles, dtype=float), per_dwell)
@@ -25,7 +27,11 @@ def make_sweep(angles=ANGLES, a_rs=None, *, per_dwell=4, fd=1.0, pyranometer=Non
         "edni": 900.0,
     }
     for name, a_r in (a_rs or {"m": 0.16}).items():
-        isc = 8 * (1 + ALPHA * (tc - 25)) * (beam * true_f2(aoi, a_r) + fd * 130) / 1000
+        isc = 8 * (1 + ALPHA * (tc - 25)) * (beam * optics(aoi, a_r) + fd * 130) / 1000
         columns[f"isc_{name}"] = isc * rng.normal(1, noise, aoi.size)
         columns[f"tc_{name}"] = tc
     return pd.DataFrame(columns)
+
+
+def column(module, field):
+    return np.array([getattr(point, field) for point in module.points])

@@ -1,0 +1,83 @@
+import base64
+import csv
+import io
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from rich.console import Console
+
+from analysis import Notice
+from analysis.aoi import Module, analyse_sweep
+from daq.reports.aoi import ReportContext, f2_table, write_aoi_report
+from tests.analysis.aoi.sweeps import ALPHA, column, make_sweep, true_f2
+
+AWKWARD = "=<b>$x^$[/red] 单晶"
+
+
+def analyse(samples):
+    names = [title.removeprefix("isc_") for title in samples if title.startswith("isc_")]
+    return analyse_sweep(samples, [Module(name, ALPHA) for name in names])
+
+
+def terminal_lines(result):
+    console = Console(file=io.StringIO(), width=80)
+    console.print(f2_table(result))
+    return console.file.getvalue().splitlines()
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    samples = make_sweep((0, -30, 60, 70, 80, 0), {AWKWARD: 0.16, "plain": 0.2, "dead": 0.2})
+    result = analyse(samples.assign(isc_dead=np.nan))
+    context = ReportContext(
+        title="<b>Sweep",
+        facts={"<b>Site": "<b>Mesa"},
+        instruments=[{"Role": "logger"}, {"Role": "tracker", "Serial": "<b>42"}],
+        calibrations=[],
+        warnings=[Notice("cloud", "<b>A cloud passed.")],
+        truth={"plain": list(true_f2(column(result.modules[1], "aoi"), 0.2))},
+    )
+    return write_aoi_report(result, tmp_path_factory.mktemp("report") / "new", context)
+
+
+def test_the_page_leads_with_the_result_and_keeps_every_warning(report):
+    page = report.read_text(encoding="utf-8")
+    order = ["0.958 ± 0.018", "A cloud passed.", "dead has no usable current", "<img", "Mesa", "&gt;42"]
+    places = [page.index(text) for text in order]
+    assert places == sorted(places)
+
+
+def test_the_page_is_self_contained_and_users_text_stays_text(report):
+    page = report.read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
+
+
+def test_figures_carry_the_name_as_typed_and_the_truth_where_given(report):
+    figures = re.findall(r'base64,([^"]+)', report.read_text(encoding="utf-8"))
+    awkward, plain = (set(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in figures)
+    assert {AWKWARD, "Generic glass", "Measured ± U (k = 2)"} <= awkward
+    assert "Simulated truth" in plain - awkward
+
+
+def test_csv_has_a_row_per_point(report):
+    with report.with_name("f2.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["module"] for row in rows] == ["'" + AWKWARD] * 5 + ["plain"] * 5
+    assert (rows[0]["aoi"], rows[0]["aoi_tracker"]) == ("-30.0", "")
+    assert [float(rows[4][key]) for key in ("f2", "u")] == pytest.approx([0.663, 0.033], abs=1e-3)
+
+
+def test_five_modules_fit_a_terminal():
+    names = ["[/red]", "a very long name for one module", "c", "d", "e"]
+    lines = terminal_lines(analyse(make_sweep((0, -80, 0), dict.fromkeys(names, 0.16))))
+    assert any("[/red]" in line for line in lines)
+    assert ["-80.0", *["0.663±0.033"] * 5] in [line.split() for line in lines]
+
+
+def test_a_lost_angle_leaves_a_gap_in_its_own_column():
+    samples = make_sweep((0, 60, 80, 0), {"a": 0.16, "b": 0.16})
+    samples.loc[samples.aoi == 60, "isc_a"] = np.nan
+    assert ["60.0", "-", "0.958±0.009"] in [line.split() for line in terminal_lines(analyse(samples))]
