@@ -1,0 +1,92 @@
+"""The station file's instruments: where each one is, and how it is mounted."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from config.section import Name, Number, Positive, Section
+
+Address = Annotated[str, Field(min_length=1, max_length=200)]
+BaudRate = Annotated[int, Field(ge=150, le=921600)]
+Timeout = Annotated[Positive, Field(le=60)]
+PakBusAddress = Annotated[int, Field(ge=1, le=4094)]
+
+
+class LoggerConfig(Section):
+    driver: Literal["cr1000"] = "cr1000"
+    address: Address
+    baud_rate: BaudRate = 115200
+    timeout_s: Timeout = 3.0
+    pakbus_address: PakBusAddress = 1
+    router_address: PakBusAddress | None = None
+    # Excluded, so that no snapshot, page or log can hold it.
+    security_code: int = Field(0, ge=0, le=65535, exclude=True, repr=False)
+    table: str = Field("Sweep", pattern=r"^[A-Za-z][A-Za-z0-9_]{0,19}$")
+    scan_s: Annotated[Number, Field(ge=0.1, le=10)] = 1.0
+    mains_hz: Literal[50, 60] = 60
+    clock_tolerance_s: Positive = 1.0
+
+
+class OrientationConfig(Section):
+    driver: Literal["gx3"] = "gx3"
+    address: Address
+    baud_rate: BaudRate = 115200
+    timeout_s: Timeout = 2.0
+    protocol: Literal["auto", "single-byte", "mip"] = "auto"
+    module_normal: tuple[Number, Number, Number] = (0.0, 0.0, -1.0)
+    agreement_deg: Positive = 2.0
+
+    @field_validator("module_normal")
+    @classmethod
+    def _unit_length(cls, normal: tuple[float, float, float]) -> tuple[float, float, float]:
+        length = math.hypot(*normal)
+        if length < 1e-6:
+            raise ValueError("has no direction; give the module normal in sensor axes, such as [0, 0, -1]")
+        return (normal[0] / length, normal[1] / length, normal[2] / length)
+
+
+class StowPose(Section):
+    azimuth_deg: Number
+    elevation_deg: Number
+
+
+Bearing = Annotated[Number, Field(ge=-360, le=720)]
+Elevation = Annotated[Number, Field(ge=-90, le=90)]
+
+
+class TrackerConfig(Section):
+    """Limits and stow pose are those of the module normal, with azimuth clockwise from true north."""
+
+    driver: Literal["rotctld"] = "rotctld"
+    address: Address
+    model: Name | None = None
+    timeout_s: Timeout = 5.0
+    azimuth_limits_deg: tuple[Bearing, Bearing]
+    elevation_limits_deg: tuple[Elevation, Elevation]
+    stow: StowPose
+    stow_after_sweep: bool = True
+    slew_deg_per_s: Annotated[Number, Field(ge=0.05, le=60)] = 3.0
+    tolerance_deg: Annotated[Positive, Field(le=3)] = 0.6
+    azimuth_zero_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    elevation_axis: Literal["normal", "tilt"] = "normal"
+
+    @field_validator("azimuth_limits_deg", "elevation_limits_deg")
+    @classmethod
+    def _low_then_high(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if limits[0] >= limits[1]:
+            raise ValueError("must be [lowest, highest]; across north, write for example [-90, 90]")
+        return limits
+
+    @model_validator(mode="after")
+    def _stow_inside_limits(self) -> Self:
+        for axis, value, (low, high) in (
+            ("azimuth", self.stow.azimuth_deg, self.azimuth_limits_deg),
+            ("elevation", self.stow.elevation_deg, self.elevation_limits_deg),
+        ):
+            if not low <= value <= high:
+                raise ValueError(
+                    f"stow.{axis}_deg is {value:g}, outside {axis}_limits_deg; "
+                    f"choose a value from {low:g} to {high:g}"
+                )
+        return self

@@ -1,0 +1,117 @@
+"""The station file as a whole."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AwareDatetime, Field, field_validator, model_validator
+
+from config.channels import Channel, ModuleConfig, Radiometers
+from config.instruments import Address, LoggerConfig, OrientationConfig, TrackerConfig
+from config.section import ConfigError, Name, Number, Section, first_repeat
+from config.sweep import SweepSettings
+
+_SIMULATED_ADDRESSES = ("tcp://127.0.0.1:", "/dev/pts/", "/dev/ttys")
+
+
+class Site(Section):
+    latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[Number, Field(ge=-180, le=180)]
+    altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
+    timezone: str
+    magnetic_declination_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone; use a name such as America/Phoenix") from None
+        return name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+
+class Simulation(Section):
+    """Marks a station as simulated. Every command then takes its time from `heliodaq simulate`."""
+
+    clock_address: Address
+    start: AwareDatetime | None = None
+    speed: Annotated[Number, Field(ge=1, le=100_000)] = 60.0
+    seed: int = Field(1, ge=0)
+    clouds_per_hour: Annotated[Number, Field(ge=0, le=60)] = 4.0
+    linke_turbidity: Annotated[Number, Field(ge=1, le=20)] = 2.5
+
+
+@dataclass(frozen=True)
+class Rig:
+    """The parts of a station that a sweep cannot do without."""
+
+    logger: LoggerConfig
+    orientation: OrientationConfig
+    tracker: TrackerConfig
+    radiometers: Radiometers
+    modules: tuple[ModuleConfig, ...]
+
+
+class Station(Section):
+    format: Literal[1] = 1
+    name: Name
+    # Excluded, so that no snapshot, page or log can hold a password.
+    database: str = Field("heliodaq.db", min_length=1, exclude=True, repr=False)
+    site: Site
+    logger: LoggerConfig | None = None
+    orientation: OrientationConfig | None = None
+    tracker: TrackerConfig | None = None
+    radiometers: Radiometers | None = None
+    modules: tuple[ModuleConfig, ...] = ()
+    sweep: SweepSettings = SweepSettings()
+    simulation: Simulation | None = None
+
+    def rig(self) -> Rig:
+        if self.logger and self.orientation and self.tracker and self.radiometers and self.modules:
+            return Rig(self.logger, self.orientation, self.tracker, self.radiometers, self.modules)
+        missing = [key for key in Rig.__annotations__ if not getattr(self, key)]
+        raise ConfigError(
+            f"A sweep needs these tables in the station file: {', '.join(missing)}. "
+            "`heliodaq init DIR` writes an example of each."
+        )
+
+    def channels(self) -> dict[str, Channel]:
+        """Every channel, by the name of its column in a sweep table."""
+        found: dict[str, Channel] = {key: meter for key, meter in self.radiometers or () if meter}
+        for module in self.modules:
+            found[f"isc_{module.name}"] = module.isc
+            found[f"tc_{module.name}"] = module.tc
+        return found
+
+    def addresses(self) -> dict[str, str]:
+        """Every instrument's address, by its key in the file."""
+        instruments = {"logger": self.logger, "orientation": self.orientation, "tracker": self.tracker}
+        return {key: instrument.address for key, instrument in instruments.items() if instrument}
+
+    @model_validator(mode="after")
+    def _nothing_twice(self) -> Self:
+        channels = self.channels().values()
+        for key, items in (
+            ("name in [[modules]]", [module.name for module in self.modules]),
+            ("field", [channel.field for channel in channels]),
+            ("input", [channel.input for channel in channels if channel.input]),
+        ):
+            if repeated := first_repeat(items):
+                raise ValueError(f"the {key} {repeated!r} is used twice; give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _simulated_time_moves_nothing_real(self) -> Self:
+        if self.simulation:
+            for key, address in self.addresses().items():
+                if not address.startswith(_SIMULATED_ADDRESSES):
+                    raise ValueError(
+                        f"{key}.address is {address!r}, but [simulation] would run it on a false clock; "
+                        "delete [simulation] for real instruments, or use tcp://127.0.0.1:PORT"
+                    )
+        return self
