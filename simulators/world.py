@@ -1,0 +1,224 @@
+"""One seeded world behind all simulated instruments.
+
+Each sensor differs from its certificate in the station file by an error drawn from the stated uncertainty.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+from pygeomag import GeoMag
+from scipy.spatial.transform import Rotation
+
+from config.channels import ModuleConfig, Radiometer
+from config.station import Simulation, Station
+from drivers.clock import Clock
+from drivers.roles import Matrix, Pose, Travel
+from simulators.mount import Mount
+from simulators.optics import Technology, pyranometer_response, technology_of
+from simulators.sky import Light, Sky, air_mass
+
+ALBEDO = 0.2
+AMBIENT_C = 20.0
+_MODULE_LAG_S = 300.0
+_THERMOPILE_LAG_S = 1.7
+_ORIENTATION_LAG_S = 1.2
+_RADIOMETER_NOISE_W_M2 = 0.4
+_TRANSDUCER_NOISE_V = 0.001
+_THERMOCOUPLE_NOISE_C = 0.05
+_ORIENTATION_NOISE_DEG = 0.05
+# Each transducer is sized so that one sun gives this share of its span.
+_ONE_SUN_OF_SPAN = 0.75
+
+
+class _Lag:
+    """First order. It starts settled."""
+
+    def __init__(self, time_constant_s: float) -> None:
+        self._time_constant_s = time_constant_s
+        self._value = math.nan
+
+    def follow(self, target: float, elapsed_s: float) -> float:
+        if math.isnan(self._value):
+            self._value = target
+        self._value += (target - self._value) * -math.expm1(-elapsed_s / self._time_constant_s)
+        return self._value
+
+
+@dataclass(frozen=True)
+class _PlaneLight:
+    aoi_deg: float
+    tilt_deg: float
+    beam_w_m2: float
+    sky_w_m2: float
+    ground_w_m2: float
+    air_mass: float
+
+    @classmethod
+    def on(cls, pose: Pose, light: Light) -> "_PlaneLight":
+        azimuth, elevation = math.radians(pose.azimuth_deg), math.radians(pose.elevation_deg)
+        up, level = math.sin(elevation), math.cos(elevation)
+        cosine = float(light.sun @ (level * math.cos(azimuth), level * math.sin(azimuth), -up))
+        return cls(
+            aoi_deg=math.degrees(math.acos(max(-1.0, min(cosine, 1.0)))),
+            tilt_deg=90 - pose.elevation_deg,
+            beam_w_m2=light.dni_w_m2 * max(cosine, 0.0),
+            sky_w_m2=light.dhi_w_m2 * (1 + up) / 2,
+            ground_w_m2=light.ghi_w_m2 * ALBEDO * (1 - up) / 2,
+            air_mass=air_mass(light),
+        )
+
+
+class _Thermopile:
+    def __init__(self, certificate: Radiometer, random: np.random.Generator) -> None:
+        self._certificate = certificate
+        self._gain = 1 + random.normal(0, certificate.uncertainty_percent / 100)
+        self._lag = _Lag(_THERMOPILE_LAG_S)
+
+    def signal_mv(self, irradiance_w_m2: float, elapsed_s: float, noise: np.random.Generator) -> float:
+        sensed = self._lag.follow(irradiance_w_m2, elapsed_s) + noise.normal(0, _RADIOMETER_NOISE_W_M2)
+        sensitivity = self._certificate.sensitivity_uv_per_w_m2 * self._gain
+        return (sensed * sensitivity + self._certificate.offset_uv) / 1000
+
+
+class _Module:
+    def __init__(self, config: ModuleConfig, technology: Technology, random: np.random.Generator) -> None:
+        self.technology = technology
+        isc = config.isc
+        gain = 1 + random.normal(0, isc.uncertainty_percent / 100)
+        one_sun_v = _ONE_SUN_OF_SPAN * (isc.full_scale_v - isc.offset_v) * gain
+        self._one_sun_v = math.copysign(one_sun_v, isc.gain_a_per_v)
+        self._zero_v = isc.offset_v + random.normal(0, isc.offset_uncertainty_a) / isc.gain_a_per_v
+        self._alpha_per_c = random.normal(config.alpha_isc_per_c, config.alpha_uncertainty_per_c)
+        self._reading_error_c = config.tc.offset_c + random.uniform(-1, 1) * config.tc.limit_c
+        self._temperature = _Lag(_MODULE_LAG_S)
+
+    def signals(
+        self, plane: _PlaneLight, elapsed_s: float, noise: np.random.Generator
+    ) -> tuple[float, float]:
+        """The transducer's mV and the thermocouple's °C."""
+        technology = self.technology
+        sky_use, ground_use = technology.diffuse_use(plane.tilt_deg)
+        used_w_m2 = (
+            plane.beam_w_m2 * technology.f2(plane.aoi_deg)
+            + plane.sky_w_m2 * sky_use
+            + plane.ground_w_m2 * ground_use
+        )
+        cell_c = self._temperature.follow(AMBIENT_C + technology.heating_c_per_w_m2 * used_w_m2, elapsed_s)
+        spectrum = 1 + technology.gain_per_air_mass * (plane.air_mass - 1.5)
+        suns = used_w_m2 / 1000 * spectrum * (1 + self._alpha_per_c * (cell_c - 25))
+        signal_v = self._zero_v + suns * self._one_sun_v + noise.normal(0, _TRANSDUCER_NOISE_V)
+        return signal_v * 1000, cell_c + self._reading_error_c + noise.normal(0, _THERMOCOUPLE_NOISE_C)
+
+
+class World:
+    def __init__(self, station: Station, simulation: Simulation, clock: Clock) -> None:
+        rig = station.rig()
+        random = np.random.default_rng([simulation.seed, 0])
+        self._seed = simulation.seed
+        self._clock = clock
+        self._tracker = rig.tracker
+        self.sky = Sky(
+            station.site,
+            seed=simulation.seed,
+            clouds_per_hour=simulation.clouds_per_hour,
+            linke_turbidity=simulation.linke_turbidity,
+        )
+        self.mount = self._build_mount(Pose(random.normal(0, 0.15), random.normal(0, 0.1)))
+        self.logger_offset_s = random.uniform(-8, 8)
+        self.logger_drift_ppm = random.uniform(-50, 50)
+        self.heading_error_deg = random.normal(0, 3)
+        self._tilt_error_deg = random.normal(0, 0.15)
+        self._declination_deg = _declination_deg(station, clock.now())
+        # Takes the sensor's axes to the tracker's, whose -z is the module normal.
+        self._mounting = Rotation.align_vectors([(0, 0, -1)], [rig.orientation.module_normal])[0]
+        self._thermopiles = {key: _Thermopile(meter, random) for key, meter in rig.radiometers if meter}
+        self._modules = {
+            module.name: _Module(module, technology_of(module.technology, position), random)
+            for position, module in enumerate(rig.modules)
+        }
+        self._fields = {key: channel.field for key, channel in station.channels().items()}
+        self.fields = ["BatteryV", "PanelC", *self._fields.values()]
+        self.broken_fields: set[str] = set()
+        self._last_scan = clock.now()
+        self._lock = threading.Lock()
+
+    def true_f2(self, module_name: str, aoi_deg: float) -> float:
+        return self._modules[module_name].technology.f2(aoi_deg)
+
+    def measure(self, at: datetime) -> list[float]:
+        """The raw signal of each of `fields`. Sensors lag, so ask in time order."""
+        light = self.sky.light(at)
+        plane = _PlaneLight.on(self._normal_pose(at), light)
+        diffuse_w_m2 = plane.sky_w_m2 + plane.ground_w_m2
+        irradiances_w_m2 = {
+            "epoa": plane.beam_w_m2 * pyranometer_response(plane.aoi_deg) + diffuse_w_m2,
+            "edni": light.dni_w_m2,
+            "ediff": diffuse_w_m2,
+        }
+        noise = self._noise(2, at)
+        with self._lock:
+            elapsed_s, self._last_scan = max((at - self._last_scan).total_seconds(), 0.0), at
+            signals = {
+                key: thermopile.signal_mv(irradiances_w_m2[key], elapsed_s, noise)
+                for key, thermopile in self._thermopiles.items()
+            }
+            for name, module in self._modules.items():
+                signals[f"isc_{name}"], signals[f"tc_{name}"] = module.signals(plane, elapsed_s, noise)
+        wired = (
+            math.nan if name in self.broken_fields else signals[key] for key, name in self._fields.items()
+        )
+        return [12.8, AMBIENT_C, *wired]
+
+    def orientation_matrix(self) -> Matrix:
+        """What the orientation sensor reports now: magnetic, lagging, noisy and a little off."""
+        now = self._clock.now()
+        ages_s = np.arange(0, 6 * _ORIENTATION_LAG_S, _ORIENTATION_LAG_S / 2)
+        past = [self._normal_pose(now - timedelta(seconds=float(age_s))) for age_s in ages_s]
+        azimuth_deg, elevation_deg = np.average(
+            [(pose.azimuth_deg, pose.elevation_deg) for pose in past],
+            axis=0,
+            weights=np.exp(-ages_s / _ORIENTATION_LAG_S),
+        ) + self._noise(3, now).normal(0, _ORIENTATION_NOISE_DEG, 2)
+        yaw_deg = azimuth_deg - self._declination_deg + self.heading_error_deg
+        pitch_deg = elevation_deg - 90 + self._tilt_error_deg
+        sensor_to_earth = Rotation.from_euler("ZY", [yaw_deg, pitch_deg], degrees=True) * self._mounting
+        rows: NDArray[np.float64] = sensor_to_earth.as_matrix().T
+        x_axis, y_axis, z_axis = ((float(a), float(b), float(c)) for a, b, c in rows)
+        return x_axis, y_axis, z_axis
+
+    def _noise(self, stream: int, at: datetime) -> np.random.Generator:
+        return np.random.default_rng([self._seed, stream, round(at.timestamp() * 1000)])
+
+    def _build_mount(self, pointing_error: Pose) -> Mount:
+        tracker = self._tracker
+        # The end switches lie a little beyond the limits that the lab has set.
+        west, east = (limit - tracker.azimuth_zero_deg for limit in tracker.azimuth_limits_deg)
+        low, high = sorted(self._flip(limit) for limit in tracker.elevation_limits_deg)
+        return Mount(
+            self._clock,
+            Pose(tracker.stow.azimuth_deg - tracker.azimuth_zero_deg, self._flip(tracker.stow.elevation_deg)),
+            Travel((west - 2, east + 2), (low - 2, high + 2)),
+            slew_deg_s=tracker.slew_deg_per_s,
+            backlash_deg=0.2,
+            pointing_error=pointing_error,
+        )
+
+    def _flip(self, angle_deg: float) -> float:
+        """Between the controller's second axis and the normal's elevation, either way."""
+        return 90 - angle_deg if self._tracker.elevation_axis == "tilt" else angle_deg
+
+    def _normal_pose(self, at: datetime) -> Pose:
+        axes = self.mount.true_pose(at)
+        return Pose(axes.azimuth_deg + self._tracker.azimuth_zero_deg, self._flip(axes.elevation_deg))
+
+
+def _declination_deg(station: Station, at: datetime) -> float:
+    site = station.site
+    field = GeoMag().calculate(
+        site.latitude_deg, site.longitude_deg, 0, at.year + 0.5, allow_date_outside_lifespan=True
+    )
+    return float(field.d)
