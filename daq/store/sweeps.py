@@ -1,0 +1,184 @@
+"""Writes a sweep's raw readings as they arrive, and reads them back."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from daq.errors import StoreError
+from daq.store import schema
+from daq.store.database import Database, insert_new
+from drivers.roles import Matrix, Record, Value
+
+_MAX_ID = 2**31 - 1
+
+
+class SweepState(StrEnum):
+    RUNNING = "running"
+    COMPLETE = "complete"
+    REFUSED = "refused"
+    CLOUDED = "clouded"
+    STOPPED = "stopped"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"
+
+
+class Verdict(StrEnum):
+    GOOD = "good"
+    CLOUD = "cloud"
+    MOVED = "moved"
+    POOR_SKY = "poor_sky"
+
+
+@dataclass(frozen=True)
+class SweepHeader:
+    station: str
+    started: datetime
+    operator: str
+    notes: str
+    software_version: str
+    station_snapshot: Mapping[str, Any]
+    plan: Mapping[str, Any]
+    instruments: Mapping[str, Mapping[str, str]]
+    declination_deg: float
+    state: SweepState = SweepState.RUNNING
+    reason: str = ""
+    ended: datetime | None = None
+    tracker_stopped: bool | None = None
+
+
+@dataclass(frozen=True)
+class ClockCheck:
+    """`offset_s` is the logger's clock less UTC: as found, after any correction, and after the sweep."""
+
+    phase: Literal["found", "before", "after"]
+    time: datetime
+    offset_s: float
+
+
+@dataclass(frozen=True)
+class Dwell:
+    """One stay at one step. A step that a cloud spoilt has several."""
+
+    number: int
+    step: int
+    target_aoi_deg: float
+    target_azimuth_deg: float
+    target_elevation_deg: float
+    usable_from: datetime
+    usable_until: datetime
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class PoseReading:
+    time: datetime
+    matrix: Matrix
+    tracker_azimuth_deg: float | None
+    tracker_elevation_deg: float | None
+
+
+@dataclass
+class StoredSweep:
+    id: int
+    header: SweepHeader
+    clock_checks: list[ClockCheck] = field(default_factory=list)
+    dwells: list[Dwell] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    poses: list[PoseReading] = field(default_factory=list)
+
+
+class SweepStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def begin(self, header: SweepHeader) -> int:
+        with self._database.writing() as connection:
+            added = connection.execute(schema.sweeps.insert().returning(schema.sweeps.c.id), asdict(header))
+            return int(added.scalar_one())
+
+    def add(
+        self,
+        sweep_id: int,
+        *,
+        records: Sequence[Record] = (),
+        poses: Sequence[PoseReading] = (),
+        dwells: Sequence[Dwell] = (),
+        clock_checks: Sequence[ClockCheck] = (),
+    ) -> None:
+        with self._database.writing() as connection:
+            for table, rows in (
+                (schema.sweep_records, map(_record_row, records)),
+                (schema.sweep_poses, map(asdict, poses)),
+                (schema.sweep_dwells, map(asdict, dwells)),
+                (schema.sweep_clock_checks, map(asdict, clock_checks)),
+            ):
+                insert_new(connection, table, [{"sweep_id": sweep_id, **row} for row in rows])
+
+    def finish(self, sweep_id: int, state: SweepState, reason: str, ended: datetime, stopped: bool) -> None:
+        ending = {"state": state, "reason": reason, "ended": ended, "tracker_stopped": stopped}
+        with self._database.writing() as connection:
+            connection.execute(schema.sweeps.update().where(schema.sweeps.c.id == sweep_id).values(ending))
+
+    def running(self, station: str) -> list[int]:
+        sweeps = schema.sweeps.c
+        query = sa.select(sweeps.id).where(sweeps.station == station, sweeps.state == SweepState.RUNNING)
+        with self._database.reading() as connection:
+            return list(connection.scalars(query))
+
+    def headers(self, *, limit: int | None = None) -> dict[int, SweepHeader]:
+        """By id, newest first."""
+        query = schema.sweeps.select().order_by(schema.sweeps.c.id.desc()).limit(limit)
+        with self._database.reading() as connection:
+            return {row["id"]: _header(row) for row in connection.execute(query).mappings()}
+
+    def load(self, sweep_id: int) -> StoredSweep:
+        def rows(table: sa.Table) -> list[dict[str, Any]]:
+            columns = [column for column in table.c if column.name != "sweep_id"]
+            query = sa.select(*columns).where(table.c.sweep_id == sweep_id).order_by(*table.primary_key)
+            return [dict(row) for row in connection.execute(query).mappings()]
+
+        with self._database.reading() as connection:
+            query = schema.sweeps.select().where(schema.sweeps.c.id == min(abs(sweep_id), _MAX_ID))
+            found = connection.execute(query).mappings().first()
+            if found is None or found["id"] != sweep_id:
+                newest = connection.scalar(sa.select(sa.func.max(schema.sweeps.c.id)))
+                hint = f"The newest is {newest}." if newest else "It has none."
+                raise StoreError(f"There is no sweep {sweep_id} in {self._database.label}. {hint}")
+            return StoredSweep(
+                sweep_id,
+                _header(found),
+                [ClockCheck(**row) for row in rows(schema.sweep_clock_checks)],
+                [Dwell(**row | {"verdict": Verdict(row["verdict"])}) for row in rows(schema.sweep_dwells)],
+                [_record(row) for row in rows(schema.sweep_records)],
+                [PoseReading(**row) for row in rows(schema.sweep_poses)],
+            )
+
+
+def storable(values: Mapping[str, Value]) -> dict[str, object]:
+    """A record's values as JSON allows them: null for NaN and infinity, text for a time."""
+
+    def convert(value: Value) -> object:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None
+        return value.isoformat() if isinstance(value, datetime) else value
+
+    return {name: convert(value) for name, value in values.items()}
+
+
+def _record_row(record: Record) -> dict[str, Any]:
+    return {"logger_time": record.time, "number": record.number, "readings": storable(record.values)}
+
+
+def _record(row: Mapping[str, Any]) -> Record:
+    values = {name: math.nan if value is None else value for name, value in row["readings"].items()}
+    return Record(row["number"], row["logger_time"], values)
+
+
+def _header(row: sa.RowMapping) -> SweepHeader:
+    columns = {name: value for name, value in row.items() if name != "id"}
+    return SweepHeader(**columns | {"state": SweepState(row["state"])})
