@@ -1,0 +1,157 @@
+"""Tries every instrument, channel and clock of a station, and moves or changes nothing."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, field
+from typing import Any, TypeVar
+
+from analysis import Notice
+from config import ConfigError, Station
+from daq import instruments
+from daq.calibration import calibrated, overdue_calibrations, unit_of
+from daq.logger_clock import clock_offset_s
+from daq.sweep import geometry
+from daq.sweep.control import SweepControl
+from daq.sweep.positioner import Positioner
+from drivers import InstrumentError
+from drivers.clock import Clock
+from drivers.roles import Instrument, Logger, OrientationSensor, Tracker
+
+_PLAUSIBLE = {"W/m²": (-30.0, 1800.0), "A": (-0.2, 100.0), "°C": (-50.0, 110.0)}
+_STALE_SCANS = 10
+_TILT_MISMATCH_DEG = 5.0
+DriverT = TypeVar("DriverT", bound=Instrument)
+
+
+@dataclass
+class Finding:
+    """One instrument's state. A problem fails the check; a warning does not."""
+
+    name: str
+    driver: str
+    address: str
+    identity: dict[str, str] = field(default_factory=dict)
+    readings: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def note(self, name: str, value: float, unit: str) -> None:
+        self.readings[name], self.units[name] = value, unit
+
+
+@dataclass(frozen=True)
+class Checkup:
+    findings: list[Finding]
+    warnings: list[Notice]
+
+    @property
+    def ok(self) -> bool:
+        return not any(finding.problems for finding in self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "ok": self.ok,
+            "instruments": [{"ok": not finding.problems, **asdict(finding)} for finding in self.findings],
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+
+
+def check_station(station: Station, clock: Clock) -> Checkup:
+    today = clock.now().astimezone(station.site.zone).date()
+    with ThreadPoolExecutor() as pool:
+        started = []
+        for name, drivers, inspect in _ROLES:
+            if config := getattr(station, name):
+                finding = Finding(name, config.driver, config.address)
+                started.append(
+                    pool.submit(_try, finding, drivers[config.driver](config, clock), inspect, station, clock)
+                )
+    findings = [future.result() for future in started]
+    warnings = [warning for finding in findings for warning in finding.warnings]
+    return Checkup(findings, [*warnings, *_compare_tilts(findings), *overdue_calibrations(station, today)])
+
+
+def _try(
+    finding: Finding,
+    driver: DriverT,
+    inspect: Callable[[Finding, DriverT, Station, Clock], None],
+    station: Station,
+    clock: Clock,
+) -> Finding:
+    with contextlib.closing(driver):
+        try:
+            finding.identity = asdict(driver.identify())
+            inspect(finding, driver, station, clock)
+        except (InstrumentError, ConfigError) as error:
+            finding.problems.append(str(error))
+    return finding
+
+
+def _inspect_logger(finding: Finding, logger: Logger, station: Station, clock: Clock) -> None:
+    assert station.logger
+    offset_s = clock_offset_s(logger, clock)
+    finding.note("clock_offset_s", offset_s, "s")
+    if abs(offset_s) > station.logger.clock_tolerance_s:
+        message = f"The logger's clock is {offset_s:+.1f} s from UTC. A sweep corrects it before it starts."
+        finding.warnings.append(Notice("logger_clock_off", message))
+    record = logger.latest_record()
+    age_s = (logger.read_clock() - record.time).total_seconds()
+    if age_s > _STALE_SCANS * max(station.logger.scan_s, 1):
+        finding.problems.append(
+            f"The newest record is {age_s:.0f} s old. Check that the logger's program runs."
+        )
+    channels = station.channels()
+    for key, value in calibrated(station, record.values).items():
+        unit, logger_field = unit_of(channels[key]), channels[key].field
+        finding.note(key, value, unit)
+        low, high = _PLAUSIBLE[unit]
+        if math.isnan(value):
+            finding.problems.append(f"{key} (field {logger_field}) has no reading. Look for an open wire.")
+        elif not low <= value <= high:
+            finding.problems.append(
+                f"{key} (field {logger_field}) reads {value:.4g} {unit}. Check its polarity and calibration."
+            )
+
+
+def _inspect_orientation(finding: Finding, sensor: OrientationSensor, station: Station, clock: Clock) -> None:
+    assert station.orientation
+    now = clock.now()
+    declination_deg = geometry.declination_deg(station.site, now)
+    normal = geometry.sensed_normals(
+        [sensor.read_matrix()], station.orientation.module_normal, declination_deg
+    )[0]
+    finding.note("azimuth", float(geometry.azimuth_of(normal)), "°")
+    finding.note("elevation", float(geometry.elevation_of(normal)), "°")
+    sun = geometry.sun_directions(station.site, now.timestamp())[0]
+    finding.note("aoi", float(geometry.angle_between(normal, sun)), "°")
+
+
+def _inspect_tracker(finding: Finding, tracker: Tracker, station: Station, clock: Clock) -> None:
+    assert station.tracker
+    positioner = Positioner(tracker, station.tracker, clock, SweepControl())
+    travel, pose = positioner.travel(), positioner.position()
+    finding.note("azimuth", pose.azimuth_deg, "°")
+    finding.note("elevation", pose.elevation_deg, "°")
+    if not travel.contains(pose):
+        finding.warnings.append(Notice("tracker_outside_limits", "The tracker stands outside its limits."))
+
+
+def _compare_tilts(findings: list[Finding]) -> list[Notice]:
+    elevations = [finding.readings["elevation"] for finding in findings if "elevation" in finding.readings]
+    if len(elevations) < 2 or abs(elevations[0] - elevations[1]) <= _TILT_MISMATCH_DEG:
+        return []
+    message = (
+        f"The sensor gives elevation {elevations[0]:.1f}° and the tracker {elevations[1]:.1f}°. "
+        "Check orientation.module_normal and tracker.elevation_axis."
+    )
+    return [Notice("sensor_tracker_disagree", message)]
+
+
+_ROLES: list[tuple[str, Any, Any]] = [
+    ("logger", instruments.LOGGERS, _inspect_logger),
+    ("orientation", instruments.ORIENTATION_SENSORS, _inspect_orientation),
+    ("tracker", instruments.TRACKERS, _inspect_tracker),
+]

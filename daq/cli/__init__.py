@@ -1,0 +1,55 @@
+"""The `heliodaq` command. Each subcommand is a module here, imported only when it runs."""
+
+import difflib
+import importlib
+import io
+import sys
+
+__all__ = ["main"]
+
+COMMANDS = {
+    "demo": "Run a whole sweep on a simulated station.",
+    "init": "Write a station file and the logger program that matches it.",
+    "program": "Print the CRBasic program for a station's channels.",
+    "simulate": "Serve a simulated station's instruments until stopped.",
+    "probe": "Read one instrument once.",
+    "check": "Try every instrument, channel and clock of a station.",
+    "sweep": "Plan, run and analyse an angle-of-incidence sweep.",
+}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Returns the exit status: 0 done, 2 bad input, 3 instrument fault, 130 stopped."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe defaults to a code page that lacks characters in users' names.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    name = arguments[0] if arguments else "--help"
+    if name in ("--help", "-h"):
+        print(_help())
+        return 0
+    if name == "--version":
+        print("heliodaq", importlib.import_module("importlib.metadata").version("heliodaq"))
+        return 0
+    if name not in COMMANDS:
+        close = difflib.get_close_matches(name, COMMANDS, n=1)
+        hint = f"Did you mean {close[0]}?" if close else "`heliodaq --help` lists them."
+        print(f"Error: there is no command {name!r}. {hint}", file=sys.stderr)
+        return 2
+    try:
+        from daq.cli.running import run
+
+        return run(name, arguments[1:])
+    except KeyboardInterrupt:
+        return 130
+
+
+def _help() -> str:
+    rows = "".join(f"  {name:<13}{summary}\n" for name, summary in COMMANDS.items())
+    return (
+        "Usage: heliodaq COMMAND [OPTIONS]\n\n"
+        "Angle-of-incidence sweeps, meter polling and degradation rates for PV test labs.\n\n"
+        f"Commands:\n{rows}\n"
+        "`heliodaq COMMAND --help` tells more, and `heliodaq --version` the version."
+    )

@@ -1,0 +1,97 @@
+"""What all commands share: results on standard output, everything else on standard error."""
+
+import contextlib
+import json
+import math
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console, RenderableType
+
+BAD_INPUT = 2
+INSTRUMENT_FAULT = 3
+STOPPED = 130
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report, figures and CSV here.")]
+StationFile = Annotated[Path, typer.Argument(metavar="STATION", help="A station file, or its folder.")]
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def new_app() -> typer.Typer:
+    return typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    """One line, with null for a missing number, and always a list of warnings."""
+    print(json.dumps(jsonable({**content, "warnings": content.get("warnings", [])})), flush=True)
+
+
+def jsonable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | int | None):
+        return value
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return jsonable(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def show(result: RenderableType) -> None:
+    """To standard output. Text is never read as markup, and never folded."""
+    if isinstance(result, str):
+        print(_visible(result))
+    else:
+        width = None if sys.stdout.isatty() else 200
+        Console(markup=False, emoji=False, highlight=False, width=width).print(result)
+
+
+def say(message: str) -> None:
+    # A closed terminal must not end a sweep.
+    with contextlib.suppress(OSError):
+        print(_visible(message), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[Mapping[str, str]]) -> None:
+    for warning in warnings:
+        say(f"Warning ({warning['code']}): {warning['message']}")
+
+
+def _visible(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+@contextlib.contextmanager
+def on_stop_signals(stop: Callable[[str], None]) -> Iterator[None]:
+    """Call `stop(reason)` in place of dying, on Ctrl-C, SIGTERM, Ctrl-Break or a closed terminal."""
+    is_main = threading.current_thread() is threading.main_thread()
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if is_main else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # Whoever ran us under nohup wants a closed terminal ignored.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
+
+    def handle(number: int, _: object) -> None:
+        stop(f"Stopped by {'Ctrl-C' if number == signal.SIGINT else signal.Signals(number).name}.")
+
+    previous = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

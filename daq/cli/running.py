@@ -1,0 +1,46 @@
+"""Runs one subcommand, and turns expected failures into a message and an exit status."""
+
+import glob
+import importlib
+import sys
+
+from analysis import InputError
+from config import ConfigError
+from daq.cli.output import BAD_INPUT, INSTRUMENT_FAULT, print_json, say
+from daq.errors import StoreError, SweepRefused
+from drivers import AddressError, InstrumentError
+
+_BAD_INPUT = (InputError, ConfigError, AddressError, StoreError, SweepRefused, OSError)
+
+
+def run(name: str, arguments: list[str]) -> int:
+    app = importlib.import_module(f"daq.cli.{name}").app
+    try:
+        app(_expand_wildcards(arguments), prog_name=f"heliodaq {name}")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except (InstrumentError, *_BAD_INPUT) as error:
+        message = _file_problem(error) if isinstance(error, OSError) else str(error)
+        is_fault = isinstance(error, InstrumentError)
+        say(f"Error: {message}")
+        if "--json" in arguments:
+            print_json(
+                {"error": {"code": "instrument_fault" if is_fault else "bad_input", "message": message}}
+            )
+        return INSTRUMENT_FAULT if is_fault else BAD_INPUT
+    return 0
+
+
+def _file_problem(error: OSError) -> str:
+    if not error.filename:
+        return str(error)
+    return (
+        f"Cannot use {error.filename}: {error.strerror}. Check the path, its permissions and the disk space."
+    )
+
+
+def _expand_wildcards(arguments: list[str]) -> list[str]:
+    """Windows shells leave `*.csv` to the program."""
+    if sys.platform != "win32":
+        return arguments
+    return [found for argument in arguments for found in sorted(glob.glob(argument)) or [argument]]  # noqa: PTH207

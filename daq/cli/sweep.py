@@ -1,0 +1,162 @@
+"""heliodaq sweep"""
+
+import contextlib
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from analysis import InputError, Notice
+from config import ConfigError, Station, SweepSettings, load_station
+from config.loading import validate
+from daq.cli.output import Json, Out, StationFile, new_app, on_stop_signals, print_json, show, warn
+from daq.cli.sweep_display import describe_plan, exit_unless_complete, live_progress, plan_table
+from daq.errors import SweepRefused
+from daq.instruments import Instruments, station_clock
+from daq.reports.aoi import f2_table
+from daq.store import Database, SweepState, SweepStore
+from daq.sweep import Planner, SweepControl, SweepOutcome, analyse_stored, run_sweep
+from daq.sweep.plan import LONGEST_GOOD_SWEEP
+from daq.sweep.report import write_sweep_report
+from drivers import NoAnswer
+
+app = new_app()
+
+
+@app.command()
+def sweep(
+    station_file: StationFile,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the path and the best time; move nothing.")
+    ] = False,
+    at: Annotated[
+        str | None, typer.Option(help="With --dry-run: plan for this site time, e.g. 2027-06-21T15:00.")
+    ] = None,
+    step: Annotated[float | None, typer.Option(help="Degrees of AOI between steps.")] = None,
+    dwell: Annotated[float | None, typer.Option(help="Seconds from one step to the next.")] = None,
+    max_aoi: Annotated[float | None, typer.Option(help="The steepest angle, in degrees.")] = None,
+    both_sides: Annotated[bool | None, typer.Option("--both-sides/--one-side", help="Of the sun.")] = None,
+    out_and_back: Annotated[
+        bool | None, typer.Option("--out-and-back/--out-only", help="Each angle twice.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Sweep whatever the direct/global ratio is.")
+    ] = False,
+    operator: Annotated[str, typer.Option(help="Stored with the sweep.")] = "",
+    notes: Annotated[str, typer.Option(help="Stored with the sweep.")] = "",
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Plan, run and analyse one sweep. Options override the station file's [sweep] table.
+
+    Ctrl-C stops the tracker and keeps what was measured.
+    """
+    station = load_station(station_file)
+    station.rig()
+    changes = {
+        "step_deg": step,
+        "dwell_s": dwell,
+        "max_aoi_deg": max_aoi,
+        "both_sides": both_sides,
+        "out_and_back": out_and_back,
+        "min_direct_ratio": 0.0 if force else None,
+    }
+    settings = station.sweep.model_dump() | {
+        key: value for key, value in changes.items() if value is not None
+    }
+    station = station.model_copy(update={"sweep": validate(SweepSettings, settings, source="These options")})
+    if dry_run:
+        _preview(station, _planning_time(station, at), as_json)
+        return
+    if at:
+        raise ConfigError("--at only previews a sweep. Add --dry-run, or leave it out to sweep now.")
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    control, clock = SweepControl(), station_clock(station)
+    clock.now()
+    with Database(station.database) as database:
+        store = SweepStore(database)
+        with (
+            on_stop_signals(control.stop),
+            Instruments.of(station, clock) as instruments,
+            live_progress() as progress,
+        ):
+            outcome = run_sweep(
+                station,
+                instruments,
+                store,
+                clock,
+                control=control,
+                on_progress=progress,
+                operator=operator,
+                notes=notes,
+            )
+        try:
+            _show_result(store, outcome, out, as_json)
+        finally:
+            exit_unless_complete(outcome)
+
+
+def _show_result(store: SweepStore, outcome: SweepOutcome, out: Path | None, as_json: bool) -> None:
+    content: dict[str, Any] = {"modules": [], "report": None, **asdict(outcome)}
+    try:
+        analysed = analyse_stored(store.load(outcome.sweep_id))
+    except InputError as error:
+        if outcome.state is SweepState.COMPLETE:
+            raise
+        content["warnings"] = [asdict(Notice("no_result", str(error)))]
+    else:
+        content |= analysed.to_dict() | {"report": write_sweep_report(analysed, out) if out else None}
+        if not as_json:
+            show(f2_table(analysed.result))
+            warn(content["warnings"])
+            show(f"Stored as sweep {outcome.sweep_id}." + (f"\nReport: {content['report']}" if out else ""))
+    if as_json:
+        print_json(content)
+
+
+def _planning_time(station: Station, at: str | None) -> datetime:
+    if at:
+        try:
+            time = datetime.fromisoformat(at)
+        except ValueError:
+            raise ConfigError(f"--at {at!r} is not a time. Write it like 2027-06-21T15:00.") from None
+        return (time if time.tzinfo else time.replace(tzinfo=station.site.zone)).astimezone(UTC)
+    with contextlib.suppress(NoAnswer):
+        return station_clock(station).now()
+    return (station.simulation and station.simulation.start) or datetime.now(UTC)
+
+
+def _preview(station: Station, now: datetime, as_json: bool) -> None:
+    zone, planner, plan, warnings = station.site.zone, Planner(station), None, []
+    try:
+        plan = planner.plan(now)
+    except SweepRefused as refusal:
+        warnings.append(Notice("sun_out_of_reach", str(refusal)))
+    if plan and plan.unreachable_deg:
+        angles = ", ".join(f"{angle:g}°" for angle in sorted(set(plan.unreachable_deg)))
+        warnings.append(Notice("angles_unreachable", f"The tracker's limits keep it from AOI {angles} now."))
+    if plan and plan.end - plan.start > LONGEST_GOOD_SWEEP:
+        warnings.append(
+            Notice("sweep_long", "This sweep takes over 30 minutes, in which the spectrum drifts.")
+        )
+    best = planner.best_plan(now.astimezone(zone).date())
+    content = {
+        "plan": plan.to_dict() if plan else None,
+        "reachable_aoi": plan.reach_deg if plan else None,
+        "best_time": best.start.astimezone(zone) if best else None,
+        "best_reachable_aoi": best.reach_deg if best else None,
+        "warnings": [asdict(warning) for warning in warnings],
+    }
+    if as_json:
+        print_json(content)
+        return
+    if plan:
+        show(plan_table(plan, zone))
+    show(f"Now:        {describe_plan(plan, zone) if plan else 'no sweep is possible'}")
+    show(f"Best today: {describe_plan(best, zone) if best else 'the tracker cannot face a high enough sun'}")
+    if best and best.start < now and (later := planner.best_plan(now.astimezone(zone).date(), now)):
+        show(f"Best later: {describe_plan(later, zone)}")
+    warn(map(asdict, warnings))

@@ -1,0 +1,8 @@
+"""Plans, runs and analyses angle-of-incidence sweeps."""
+
+from daq.sweep.control import Progress, SweepControl
+from daq.sweep.engine import SweepOutcome, run_sweep
+from daq.sweep.plan import Planner
+from daq.sweep.results import analyse_stored
+
+__all__ = ["Planner", "Progress", "SweepControl", "SweepOutcome", "analyse_stored", "run_sweep"]

@@ -1,0 +1,197 @@
+"""Works out a sweep's path before anything moves."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+
+from config import Station, SweepSettings
+from daq.errors import SweepRefused
+from daq.sweep.geometry import sun_pose
+from drivers.roles import Pose, Travel
+
+MIN_SAMPLING_S = 4.0
+LONGEST_GOOD_SWEEP = timedelta(minutes=30)
+_TILT_SEARCH_STEP_DEG = 0.1
+_SEARCH_INTERVAL = timedelta(minutes=10)
+_LOWEST_GOOD_SUN_DEG = 15.0
+
+
+@dataclass(frozen=True)
+class Step:
+    aoi_deg: float
+    pose: Pose
+    start: datetime
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    """Positive angles lie clockwise of the sun if `turn` is 1, and anticlockwise if it is -1."""
+
+    steps: tuple[Step, ...]
+    end: datetime
+    turn: int
+    elevation_deg: float
+    reach_deg: float
+    unreachable_deg: tuple[float, ...]
+
+    @property
+    def start(self) -> datetime:
+        return self.steps[0].start
+
+    @property
+    def tilt_change_deg(self) -> float:
+        away = [step.pose.elevation_deg for step in self.steps if step.aoi_deg]
+        return max((abs(elevation - self.elevation_deg) for elevation in away), default=0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "start": self.start.isoformat(),
+            "end": self.end.isoformat(),
+            "turn": self.turn,
+            "reachable_aoi": self.reach_deg,
+            "unreachable_aoi": list(self.unreachable_deg),
+            "tilt_change": self.tilt_change_deg,
+            "steps": [
+                {
+                    "time": step.start.isoformat(),
+                    "aoi": step.aoi_deg,
+                    "azimuth": step.pose.azimuth_deg,
+                    "elevation": step.pose.elevation_deg,
+                }
+                for step in self.steps
+            ],
+        }
+
+
+def target_angles(settings: SweepSettings) -> list[float]:
+    """The signed AOI of each step, with 0 first, last and between the two sides."""
+    count = math.ceil(settings.max_aoi_deg / settings.step_deg - 1e-9)
+    out = [min(round(settings.step_deg * n, 6), settings.max_aoi_deg) for n in range(1, count + 1)]
+    side = [*out, *out[-2::-1]] if settings.out_and_back else out
+    other_side = [*(-angle for angle in side), 0.0] if settings.both_sides else []
+    return [0.0, *side, 0.0, *other_side]
+
+
+def aim(
+    sun: Pose, aoi_deg: float, travel: Travel, *, turn: int, elevation_deg: float, near: Pose
+) -> Pose | None:
+    """The pose at this AOI whose elevation is closest to `elevation_deg`, or None if out of reach.
+
+    A constant tilt keeps the modules' view of sky and ground constant, so tilt gives way only to a limit.
+    """
+    if aoi_deg == 0:
+        elevations, swings_deg = np.array([sun.elevation_deg]), np.zeros(1)
+    else:
+        low, high = travel.elevation_deg
+        elevations = np.append(elevation_deg, np.arange(low, high, _TILT_SEARCH_STEP_DEG))
+        module, solar = np.radians(elevations), math.radians(sun.elevation_deg)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            level_part = math.cos(math.radians(aoi_deg)) - np.sin(module) * math.sin(solar)
+            swings_deg = np.degrees(np.arccos(level_part / (np.cos(module) * math.cos(solar))))
+    bearings = sun.azimuth_deg + turn * math.copysign(1, aoi_deg) * swings_deg
+    azimuths = np.concatenate([bearings + 360 * laps for laps in (-2, -1, 0, 1, 2)])
+    elevations = np.tile(elevations, 5)
+    inside = _within(azimuths, travel.azimuth_deg) & _within(elevations, travel.elevation_deg)
+    if not inside.any():
+        return None
+    azimuths, elevations = azimuths[inside], elevations[inside]
+    best = np.lexsort((abs(azimuths - near.azimuth_deg), abs(elevations - elevation_deg)))[0]
+    return Pose(float(azimuths[best]), float(elevations[best]))
+
+
+def _within(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    return (values >= limits[0]) & (values <= limits[1])
+
+
+def slew_s(start: Pose, end: Pose, deg_per_s: float) -> float:
+    return distance_deg(start, end) / deg_per_s
+
+
+def distance_deg(start: Pose, end: Pose) -> float:
+    """Along the axis that has further to go."""
+    return max(abs(end.azimuth_deg - start.azimuth_deg), abs(end.elevation_deg - start.elevation_deg))
+
+
+def usable_window_s(at_rest_s: float, settings: SweepSettings, scan_s: float) -> tuple[float, float]:
+    """When samples start and stop counting, from the step's start. A long move takes whole extra dwells."""
+    first_s = at_rest_s + settings.settle_s
+    needed_s = max(MIN_SAMPLING_S, 3 * scan_s, (settings.dwell_s - settings.settle_s) / 3)
+    return first_s, math.ceil((first_s + needed_s) / settings.dwell_s - 1e-9) * settings.dwell_s
+
+
+class Planner:
+    """Plans inside `travel`, or else inside the station file's limits."""
+
+    def __init__(self, station: Station, travel: Travel | None = None) -> None:
+        self._rig = station.rig()
+        self._site = station.site
+        self._settings = station.sweep
+        tracker = self._rig.tracker
+        self.travel = travel or Travel(tracker.azimuth_limits_deg, tracker.elevation_limits_deg)
+
+    def plan(self, start: datetime, position: Pose | None = None) -> SweepPlan:
+        stow = self._rig.tracker.stow
+        position = position or Pose(stow.azimuth_deg, stow.elevation_deg)
+        plans = [plan for turn in (1, -1) if (plan := self._plan_turning(turn, start, position))]
+        if not plans:
+            sun = sun_pose(self._site, start)
+            (west, east), (low, high) = self.travel.azimuth_deg, self.travel.elevation_deg
+            raise SweepRefused(
+                f"The tracker cannot face the sun throughout a sweep that starts now. The sun is at azimuth "
+                f"{sun.azimuth_deg:.0f}°, elevation {sun.elevation_deg:.0f}°; the limits are {west:g} to "
+                f"{east:g}° and {low:g} to {high:g}°. `heliodaq sweep --dry-run` gives the best time today."
+            )
+        return min(plans, key=lambda plan: (*_shortfall(plan), plan.end))
+
+    def best_plan(self, day: date, not_before: datetime | None = None) -> SweepPlan | None:
+        """The day's start with the most angles, then the steadiest tilt, then the highest sun."""
+        midnight = datetime.combine(day, time(), self._site.zone).astimezone(UTC)
+        plans = []
+        for slot in range(timedelta(days=1) // _SEARCH_INTERVAL):
+            start = midnight + slot * _SEARCH_INTERVAL
+            is_past = not_before is not None and start < not_before
+            if not is_past and sun_pose(self._site, start).elevation_deg >= _LOWEST_GOOD_SUN_DEG:
+                with contextlib.suppress(SweepRefused):
+                    plans.append(self.plan(start))
+        return min(plans, key=lambda plan: (*_shortfall(plan), -plan.elevation_deg), default=None)
+
+    def aim_step(
+        self, aoi_deg: float, start: datetime, position: Pose, turn: int, tilt: float
+    ) -> Step | None:
+        """Aim for where the sun will be in the middle of the step's usable window."""
+        pose, middle_s = position, self._settings.dwell_s / 2
+        for _ in range(2):
+            sun = sun_pose(self._site, start + timedelta(seconds=middle_s))
+            aimed = aim(sun, aoi_deg, self.travel, turn=turn, elevation_deg=tilt, near=position)
+            if aimed is None or sun.elevation_deg <= 0:
+                return None
+            pose, middle_s = aimed, sum(self._window_s(position, aimed)) / 2
+        return Step(aoi_deg, pose, start)
+
+    def _window_s(self, position: Pose, target: Pose) -> tuple[float, float]:
+        moving_s = slew_s(position, target, self._rig.tracker.slew_deg_per_s)
+        return usable_window_s(moving_s, self._settings, self._rig.logger.scan_s)
+
+    def _plan_turning(self, turn: int, start: datetime, position: Pose) -> SweepPlan | None:
+        elevation_deg = sun_pose(self._site, start).elevation_deg
+        steps, unreachable = [], []
+        for aoi_deg in target_angles(self._settings):
+            step = self.aim_step(aoi_deg, start, position, turn, elevation_deg)
+            if step is None:
+                unreachable.append(aoi_deg)
+                continue
+            steps.append(step)
+            start += timedelta(seconds=self._window_s(position, step.pose)[1])
+            position = step.pose
+        if 0 in unreachable or not any(step.aoi_deg for step in steps):
+            return None
+        reach_deg = max(abs(step.aoi_deg) for step in steps)
+        return SweepPlan(tuple(steps), start, turn, elevation_deg, reach_deg, tuple(unreachable))
+
+
+def _shortfall(plan: SweepPlan) -> tuple[int, int]:
+    return len(plan.unreachable_deg), math.ceil(plan.tilt_change_deg - 1e-6)

@@ -1,0 +1,89 @@
+"""Polls the logger and the orientation sensor during a sweep, and commits what they give."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import TypeVar
+
+from config import Station
+from daq.calibration import calibrated
+from daq.instruments import Instruments
+from daq.store.sweeps import PoseReading, SweepStore
+from drivers import InstrumentError, NoAnswer
+from drivers.clock import Clock
+from drivers.roles import Pose
+
+_FAILURES_IN_A_ROW = 3
+_MISSED_SCANS = 10
+_KEPT = timedelta(minutes=30)
+ReplyT = TypeVar("ReplyT")
+
+
+class Recorder:
+    def __init__(
+        self, station: Station, instruments: Instruments, clock: Clock, store: SweepStore, sweep_id: int
+    ) -> None:
+        self._station = station
+        self._instruments = instruments
+        self._clock = clock
+        self._store = store
+        self._sweep_id = sweep_id
+        self._failures: Counter[str] = Counter()
+        self._last_record_s = 0.0
+        self._logger_offset = timedelta()
+        self._readings: list[tuple[datetime, dict[str, float]]] = []
+        self.poses: list[PoseReading] = []
+
+    def start(self, logger_offset_s: float) -> None:
+        self._logger_offset = timedelta(seconds=logger_offset_s)
+        self._instruments.logger.start_sampling()
+        self._last_record_s = self._clock.monotonic()
+
+    def poll(self, tracker: Pose | None) -> None:
+        poses = []
+        if matrix := self._patiently("orientation", self._instruments.orientation.read_matrix):
+            axes = (tracker.azimuth_deg, tracker.elevation_deg) if tracker else (None, None)
+            poses.append(PoseReading(self._clock.now(), matrix, *axes))
+        records = []
+        try:
+            records = self._patiently("logger", self._instruments.logger.new_records) or []
+        finally:
+            self._store.add(self._sweep_id, records=records, poses=poses)
+        self.poses += poses
+        self._readings += [
+            (r.time - self._logger_offset, calibrated(self._station, r.values)) for r in records
+        ]
+        while self._readings and self._readings[-1][0] - self._readings[0][0] > _KEPT:
+            del self._readings[0]
+        self._watch_scans(bool(records))
+
+    @property
+    def latest(self) -> dict[str, float]:
+        return self._readings[-1][1] if self._readings else {}
+
+    def series(self, channel: str, start: datetime, end: datetime) -> list[float]:
+        return [values[channel] for time, values in self._readings if start <= time <= end]
+
+    def _patiently(self, role: str, read: Callable[[], ReplyT]) -> ReplyT | None:
+        """A dropped link is worth another try, since drivers reconnect and lose nothing."""
+        try:
+            reply = read()
+        except InstrumentError:
+            self._failures[role] += 1
+            if self._failures[role] >= _FAILURES_IN_A_ROW:
+                raise
+            return None
+        self._failures[role] = 0
+        return reply
+
+    def _watch_scans(self, got_records: bool) -> None:
+        now_s, logger = self._clock.monotonic(), self._station.rig().logger
+        if got_records:
+            self._last_record_s = now_s
+        elif not self._failures["logger"] and now_s - self._last_record_s > _MISSED_SCANS * max(
+            logger.scan_s, 1
+        ):
+            raise NoAnswer(
+                f"The logger at {logger.address} stored no record for {now_s - self._last_record_s:.0f} s. "
+                "Check that its program runs, and that logger.scan_s matches it."
+            )

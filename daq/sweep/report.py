@@ -1,0 +1,71 @@
+"""What the report says about how a stored sweep was made."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from config.channels import Channel, CurrentTransducer, Pyranometer, Radiometer, Thermocouple
+from daq.reports.aoi import ReportContext, write_aoi_report
+from daq.store.sweeps import Verdict
+from daq.sweep.results import AnalysedSweep
+
+
+def write_sweep_report(
+    analysed: AnalysedSweep, directory: Path, truth: Mapping[str, Sequence[float]] | None = None
+) -> Path:
+    header = analysed.sweep.header
+    context = ReportContext(
+        title=f"Sweep {analysed.sweep.id} at {header.station}",
+        facts={name: text for name, text in _facts(analysed).items() if text},
+        instruments=[
+            {"Role": role, "Model": found["model"], "Serial": found["serial"], "Firmware": found["firmware"]}
+            for role, found in header.instruments.items()
+        ],
+        calibrations=[
+            {
+                "Channel": key,
+                "Serial": channel.serial or "",
+                "Calibration": _calibration(channel),
+                "Due": str(channel.due or ""),
+            }
+            for key, channel in analysed.station.channels().items()
+        ],
+        warnings=analysed.warnings,
+        truth=truth,
+    )
+    return write_aoi_report(analysed.result, directory, context)
+
+
+def _facts(analysed: AnalysedSweep) -> dict[str, str]:
+    sweep, site = analysed.sweep, analysed.station.site
+    header = sweep.header
+    offsets_s = {check.phase: check.offset_s for check in sweep.clock_checks}
+    repeats = sum(dwell.verdict is not Verdict.GOOD for dwell in sweep.dwells)
+    return {
+        "Instruments": "Simulated: this is not a measurement" if analysed.station.simulation else "",
+        "Started": f"{header.started.astimezone(site.zone):%Y-%m-%d %H:%M:%S} {site.timezone}",
+        "State": f"{header.state}. {header.reason}" if header.reason else header.state,
+        "Operator": header.operator,
+        "Notes": header.notes,
+        "Site": f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°, {site.altitude_m:.0f} m",
+        "Steps repeated": str(repeats),
+        "Magnetic declination": f"{header.declination_deg:+.2f}°",
+        "Heading zeroed on the sun by": f"{analysed.samples.sun_zero.heading_correction_deg:+.2f}°",
+        "Logger clock less UTC": ", ".join(
+            f"{phase} {offsets_s[phase]:+.2f} s"
+            for phase in ("found", "before", "after")
+            if phase in offsets_s
+        ),
+        "Measured with": f"heliodaq {header.software_version}",
+    }
+
+
+def _calibration(channel: Channel) -> str:
+    if isinstance(channel, Radiometer):
+        by_angle = ", by angle" if isinstance(channel, Pyranometer) and channel.by_angle else ""
+        return (
+            f"{channel.sensitivity_uv_per_w_m2:g} µV per W/m², u {channel.uncertainty_percent:g} %{by_angle}"
+        )
+    if isinstance(channel, CurrentTransducer):
+        return f"{channel.gain_a_per_v:g} A/V, zero at {channel.offset_v:g} V, u {channel.uncertainty_percent:g} %"
+    assert isinstance(channel, Thermocouple)
+    return f"type T, offset {channel.offset_c:g} °C, limit {channel.limit_c:g} °C"

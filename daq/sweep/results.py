@@ -1,0 +1,121 @@
+"""From a stored sweep to f2, with the warnings that only the sweep's own record can give."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from analysis import Notice
+from analysis.aoi import Budget, DirectionalResponse, Module, SweepResult, analyse_sweep
+from config import Station
+from config.loading import validate
+from daq.calibration import overdue_calibrations
+from daq.store.sweeps import StoredSweep, SweepState, Verdict
+from daq.sweep.plan import target_angles
+from daq.sweep.samples import SweepSamples, sweep_samples
+
+_LARGE_HEADING_CORRECTION_DEG = 15.0
+_HIGH_SUN_DEG = 75.0
+_LARGE_CLOCK_CHANGE_S = 1.0
+
+
+@dataclass(frozen=True)
+class AnalysedSweep:
+    """`station` holds the calibrations that were applied. `warnings` add to those of `result`."""
+
+    sweep: StoredSweep
+    station: Station
+    samples: SweepSamples
+    result: SweepResult
+    warnings: list[Notice]
+
+    def to_dict(self) -> dict[str, Any]:
+        content = self.result.to_dict()
+        content["warnings"] = [*map(asdict, self.warnings), *content["warnings"]]
+        return {"sweep_id": self.sweep.id, "state": self.sweep.header.state, **content}
+
+
+def analyse_stored(sweep: StoredSweep) -> AnalysedSweep:
+    station = validate(Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}")
+    samples = sweep_samples(sweep, station)
+    result = analyse_sweep(samples.table, modules_of(station), budget_of(station))
+    return AnalysedSweep(sweep, station, samples, result, list(_warnings(sweep, station, samples)))
+
+
+def modules_of(station: Station) -> list[Module]:
+    return [
+        Module(
+            module.name,
+            module.alpha_isc_per_c,
+            fd=module.fd,
+            u_fd=module.fd_uncertainty,
+            u_alpha_per_c=module.alpha_uncertainty_per_c,
+            u_isc_gain=module.isc.uncertainty_percent / 100,
+            u_isc_offset_a=module.isc.offset_uncertainty_a,
+            tc_limit_c=module.tc.limit_c,
+        )
+        for module in station.modules
+    ]
+
+
+def budget_of(station: Station) -> Budget:
+    radiometers = station.rig().radiometers
+    response = None
+    if by_angle := radiometers.epoa.by_angle:
+        u_response = tuple(percent / 100 for percent in by_angle.uncertainty_percent)
+        response = DirectionalResponse(by_angle.aoi_deg, by_angle.response, u_response)
+    return Budget(
+        u_epoa_gain=radiometers.epoa.uncertainty_percent / 100,
+        u_edni_gain=radiometers.edni.uncertainty_percent / 100,
+        u_ediff_gain=(radiometers.ediff or radiometers.epoa).uncertainty_percent / 100,
+        aoi_limit_deg=station.sweep.aoi_limit_deg,
+        directional_limit_w_m2=radiometers.epoa.directional_limit_w_m2,
+        directional_response=response,
+    )
+
+
+def _warnings(sweep: StoredSweep, station: Station, samples: SweepSamples) -> Iterator[Notice]:
+    yield from _completeness(sweep, station)
+    yield from _pointing(sweep, station, samples)
+    yield from overdue_calibrations(station, sweep.header.started.astimezone(station.site.zone).date())
+    offsets_s = {check.phase: check.offset_s for check in sweep.clock_checks}
+    change_s = offsets_s.get("after", offsets_s["before"]) - offsets_s["before"]
+    if abs(change_s) > _LARGE_CLOCK_CHANGE_S:
+        yield Notice(
+            "logger_clock_moved",
+            f"The logger's clock moved by {change_s:+.1f} s during the sweep, which was treated as even drift.",
+        )
+
+
+def _completeness(sweep: StoredSweep, station: Station) -> Iterator[Notice]:
+    header = sweep.header
+    if header.state is not SweepState.COMPLETE:
+        yield Notice("sweep_incomplete", f"The sweep's state is {header.state}. {header.reason}".strip())
+        return
+    measured = {dwell.target_aoi_deg for dwell in sweep.dwells if dwell.verdict is Verdict.GOOD}
+    if missing := sorted(set(target_angles(station.sweep)) - measured):
+        angles = ", ".join(f"{angle:g}°" for angle in missing)
+        yield Notice("angles_unreachable", f"The tracker's limits kept it from AOI {angles}.")
+
+
+def _pointing(sweep: StoredSweep, station: Station, samples: SweepSamples) -> Iterator[Notice]:
+    angles = samples.table.groupby("dwell")[["aoi", "aoi_tracker"]].mean()
+    gaps_deg = (angles["aoi"] - angles["aoi_tracker"]).abs()
+    apart = gaps_deg > station.rig().orientation.agreement_deg
+    if apart.any():
+        where = ", ".join(f"{angle:.0f}°" for angle in angles["aoi"][apart])
+        yield Notice(
+            "sensor_tracker_disagree",
+            f"The orientation sensor and the tracker differ by up to {gaps_deg.max():.1f}° in AOI, at {where}. "
+            "Look for steel near the sensor, a loose mount or a slipping drive.",
+        )
+    correction_deg = samples.sun_zero.heading_correction_deg
+    if abs(correction_deg) > _LARGE_HEADING_CORRECTION_DEG:
+        yield Notice(
+            "heading_correction_large",
+            f"Zeroing on the sun turned the heading by {correction_deg:+.0f}°. "
+            "Look for steel near the sensor, and check tracker.azimuth_zero_deg.",
+        )
+    if sweep.dwells[0].target_elevation_deg > _HIGH_SUN_DEG:
+        yield Notice(
+            "sun_too_high", "With the sun so near the zenith, zeroing the heading on it is unreliable."
+        )

@@ -1,0 +1,70 @@
+"""Joins a stored sweep's two streams, by corrected time, into the table that the analysis takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analysis import InputError
+from config import Station
+from daq.calibration import calibrated
+from daq.store.sweeps import Dwell, PoseReading, StoredSweep, Verdict
+from daq.sweep import geometry
+from daq.sweep.heading import SunZero
+
+
+@dataclass(frozen=True)
+class SweepSamples:
+    """`table` has a row for each record of a good dwell, in W/m², A, °C and degrees."""
+
+    table: pd.DataFrame
+    sun_zero: SunZero
+
+
+def sweep_samples(sweep: StoredSweep, station: Station) -> SweepSamples:
+    dwells = [(dwell, _poses_in(sweep, dwell)) for dwell in sweep.dwells if dwell.verdict is Verdict.GOOD]
+    dwells = [(dwell, poses) for dwell, poses in dwells if poses]
+    if not dwells or dwells[0][0].target_aoi_deg != 0:
+        raise InputError(f"Sweep {sweep.id} has no good step at AOI 0, so f2 has no reference. Sweep again.")
+    sun_zero = SunZero.from_poses(station, dwells[0][1], sweep.header.declination_deg)
+    record_s = _corrected_unix_s(sweep)
+    tables = [_dwell_table(sweep, station, dwell, poses, sun_zero, record_s) for dwell, poses in dwells]
+    return SweepSamples(pd.concat(tables, ignore_index=True), sun_zero)
+
+
+def _poses_in(sweep: StoredSweep, dwell: Dwell) -> list[PoseReading]:
+    return [pose for pose in sweep.poses if dwell.usable_from <= pose.time <= dwell.usable_until]
+
+
+def _corrected_unix_s(sweep: StoredSweep) -> geometry.Floats:
+    """Each record's time in UTC, with the logger's drift spread evenly between the two clock checks."""
+    checks = sorted((check for check in sweep.clock_checks if check.phase != "found"), key=lambda c: c.time)
+    logger_s = np.array([record.time.timestamp() for record in sweep.records])
+    offsets_s = [check.offset_s for check in checks]
+    checked_logger_s = [check.time.timestamp() + check.offset_s for check in checks]
+    return np.asarray(logger_s - np.interp(logger_s, checked_logger_s, offsets_s))
+
+
+def _dwell_table(
+    sweep: StoredSweep,
+    station: Station,
+    dwell: Dwell,
+    poses: list[PoseReading],
+    sun_zero: SunZero,
+    record_s: geometry.Floats,
+) -> pd.DataFrame:
+    inside = (record_s >= dwell.usable_from.timestamp()) & (record_s <= dwell.usable_until.timestamp())
+    unix_s = record_s[inside]
+    sun = geometry.sun_directions(station.site, unix_s)
+    # The modules stand still, so the mean of the sensor's readings is the best estimate of their normal.
+    normal = sun_zero.normals(station, poses, sweep.header.declination_deg).mean(axis=0)
+    axes = np.array([(pose.tracker_azimuth_deg, pose.tracker_elevation_deg) for pose in poses], dtype=float)
+    side = -1 if dwell.target_aoi_deg < 0 else 1
+    angles = {
+        "time": pd.to_datetime(np.round(unix_s * 1000).astype("int64"), unit="ms", utc=True),
+        "dwell": dwell.number,
+        "aoi": side * geometry.angle_between(normal, sun),
+        "aoi_tracker": side * geometry.angle_between(geometry.direction(*axes.mean(axis=0)), sun),
+    }
+    readings = [calibrated(station, sweep.records[index].values) for index in np.flatnonzero(inside)]
+    return pd.DataFrame(angles).join(pd.DataFrame(readings, columns=list(station.channels()), dtype=float))

@@ -1,0 +1,205 @@
+"""Carries out a plan, step by step. Starting and ending safely is the engine's job."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from config import Station
+from daq.store.sweeps import Dwell, SweepState, SweepStore, Verdict
+from daq.sweep.control import Phase, Progress, SweepControl, SweepEnded
+from daq.sweep.heading import SunZero
+from daq.sweep.plan import Planner, Step, SweepPlan, distance_deg, usable_window_s
+from daq.sweep.positioner import POLL_S, Positioner
+from daq.sweep.recorder import Recorder
+from daq.sweep.sky import CLEAR_FOR_S, SkyWatch, direct_ratio
+from drivers import InstrumentError
+from drivers.clock import Clock
+
+_RECORD_EVERY_S = 1.0
+_CLOCK_STEP_S = 1.0
+_WRONG_MOUNTING_DEG = 10.0
+_MOVED_TWICE = 2
+
+
+@dataclass
+class Stepper:
+    station: Station
+    plan: SweepPlan
+    planner: Planner
+    positioner: Positioner
+    recorder: Recorder
+    store: SweepStore
+    sweep_id: int
+    declination_deg: float
+    clock: Clock
+    control: SweepControl
+    on_progress: Callable[[Progress], None]
+
+    def __post_init__(self) -> None:
+        self._settings = self.station.sweep
+        self._sky = SkyWatch()
+        self._sun_zero = SunZero()
+        self._phase: Phase = "moving"
+        self._step = 0
+        self._dwells = 0
+        self._recorded_s = -math.inf
+        self._slot_s = self._origin_s = self.clock.monotonic()
+        self._origin = self.clock.now()
+
+    def run(self) -> None:
+        for self._step, planned in enumerate(self.plan.steps):  # noqa: B020
+            self._measure(planned.aoi_deg)
+        self._step = len(self.plan.steps)
+
+    def stow(self) -> None:
+        def wait() -> None:
+            self.clock.sleep(POLL_S)
+            self.control.raise_if_stopped()
+
+        self._report("stowing")
+        self.positioner.stow(wait)
+
+    def _measure(self, aoi_deg: float) -> None:
+        give_up_s, moves = None, 0
+        while True:
+            self._wait_while_paused()
+            position = self.positioner.last_pose or self.positioner.position()
+            start = self._time_at(self._slot_s)
+            step = self.planner.aim_step(aoi_deg, start, position, self.plan.turn, self.plan.elevation_deg)
+            if step is None:
+                if self._step == 0:
+                    raise SweepEnded(
+                        SweepState.REFUSED, "The sun has left the tracker's reach. Try another time."
+                    )
+                return  # After a hold the sun can have taken an angle out of reach; the result says so.
+            verdict = self._dwell(step)
+            if verdict is Verdict.GOOD:
+                return
+            if verdict is Verdict.CLOUD:
+                give_up_s = give_up_s or self.clock.monotonic() + self._settings.max_hold_s
+                self._hold_for_sky(give_up_s)
+            elif (moves := moves + 1) >= _MOVED_TWICE:
+                raise InstrumentError(
+                    "The tracker keeps moving while it should be at rest. "
+                    "Turn off its own sun tracking, and any other program that drives it."
+                )
+
+    def _dwell(self, step: Step) -> Verdict:
+        self._phase = "moving"
+        at_rest_s = self.positioner.move(step.pose, self._pass_time)
+        resting = self.positioner.last_pose or step.pose
+        rig = self.station.rig()
+        window_s = usable_window_s(at_rest_s - self._slot_s, self._settings, rig.logger.scan_s)
+        first_s, last_s = (self._slot_s + seconds for seconds in window_s)
+        moved = False
+        while (now_s := self.clock.monotonic()) < last_s - 1e-6:
+            self._phase = "settling" if now_s < first_s else "sampling"
+            self._pass_time(until_s=last_s)
+            moved |= distance_deg(self.positioner.position(), resting) > rig.tracker.tolerance_deg / 2
+        self._record()
+        self._slot_s = last_s
+        # A record bears the time at which its scan began, so the last one could overlap the next move.
+        start, end = self._time_at(first_s), self._time_at(last_s - rig.logger.scan_s)
+        verdict = Verdict.MOVED if moved else self._judge_sky(start, end)
+        pose = step.pose
+        dwell = Dwell(
+            self._dwells, self._step, step.aoi_deg, pose.azimuth_deg, pose.elevation_deg, start, end, verdict
+        )
+        self.store.add(self.sweep_id, dwells=[dwell])
+        self._dwells += 1
+        if verdict is Verdict.POOR_SKY:
+            raise SweepEnded(
+                SweepState.REFUSED,
+                f"Direct over global irradiance is {self._direct_ratio(start, end):.2f}, below "
+                f"{self._settings.min_direct_ratio:g}. Wait for a clearer sky, or override with --force.",
+            )
+        if verdict is Verdict.GOOD and self._step == 0:
+            self._zero_on_sun(start, end)
+        return verdict
+
+    def _judge_sky(self, start: datetime, end: datetime) -> Verdict:
+        ratio = self._direct_ratio(start, end)
+        if not self._sky.accepts(self._irradiance("edni", start, end)):
+            return Verdict.CLOUD
+        return (
+            Verdict.POOR_SKY if self._step == 0 and ratio < self._settings.min_direct_ratio else Verdict.GOOD
+        )
+
+    def _direct_ratio(self, start: datetime, end: datetime) -> float:
+        return direct_ratio(self._irradiance("edni", start, end), self._irradiance("epoa", start, end))
+
+    def _irradiance(self, channel: str, start: datetime, end: datetime) -> list[float]:
+        values = [value for value in self.recorder.series(channel, start, end) if math.isfinite(value)]
+        if not values:
+            raise InstrumentError(
+                f"The logger gave no number for {channel} (field {self.station.channels()[channel].field}) "
+                "during a whole step. Check that radiometer's wiring, and the logger's clock."
+            )
+        return values
+
+    def _zero_on_sun(self, start: datetime, end: datetime) -> None:
+        poses = [pose for pose in self.recorder.poses if start <= pose.time <= end] or self.recorder.poses[
+            -1:
+        ]
+        self._sun_zero = SunZero.from_poses(self.station, poses, self.declination_deg)
+        if abs(self._sun_zero.tilt_error_deg) > _WRONG_MOUNTING_DEG:
+            raise InstrumentError(
+                f"Facing the sun, the orientation sensor's tilt is off by {self._sun_zero.tilt_error_deg:.0f}°. "
+                "Check orientation.module_normal, tracker.elevation_axis, the site and this computer's clock."
+            )
+
+    def _hold_for_sky(self, give_up_s: float) -> None:
+        self._phase = "holding"
+        while True:
+            now_s = self.clock.monotonic()
+            if now_s >= give_up_s:
+                raise SweepEnded(
+                    SweepState.CLOUDED,
+                    f"The sky did not clear within {self._settings.max_hold_s:g} s (sweep.max_hold_s).",
+                )
+            recent = self.recorder.series("edni", self._time_at(now_s - CLEAR_FOR_S), self._time_at(now_s))
+            if self._sky.has_cleared([value for value in recent if math.isfinite(value)]):
+                self._slot_s = now_s
+                return
+            self._pass_time()
+
+    def _wait_while_paused(self) -> None:
+        while self.control.paused:
+            self._phase = "paused"
+            self._pass_time()
+            self._slot_s = self.clock.monotonic()
+
+    def _pass_time(self, until_s: float = math.inf) -> None:
+        self.control.raise_if_stopped()
+        self.clock.sleep(min(POLL_S, until_s - self.clock.monotonic()))
+        self.control.raise_if_stopped()
+        now_s = self.clock.monotonic()
+        if now_s - self._recorded_s >= _RECORD_EVERY_S - 1e-6 and now_s < until_s - 1e-6:
+            self._record()
+
+    def _record(self) -> None:
+        self._recorded_s = self.clock.monotonic()
+        self._check_host_clock()
+        self.recorder.poll(self.positioner.last_pose)
+        self._report(self._phase)
+
+    def _check_host_clock(self) -> None:
+        earliest, now, latest = self.clock.monotonic(), self.clock.now(), self.clock.monotonic()
+        if not self._time_at(earliest - _CLOCK_STEP_S) <= now <= self._time_at(latest + _CLOCK_STEP_S):
+            raise SweepEnded(
+                SweepState.FAILED,
+                f"This computer's clock jumped by {(now - self._time_at(latest)).total_seconds():.0f} s, or it "
+                "slept, so readings can no longer be joined by time. Sweep again.",
+            )
+
+    def _report(self, phase: Phase) -> None:
+        steps, poses = self.plan.steps, self.recorder.poses
+        aoi_deg = self._sun_zero.aoi_deg(self.station, poses[-1], self.declination_deg) if poses else None
+        target_deg = steps[min(self._step, len(steps) - 1)].aoi_deg
+        self.on_progress(
+            Progress(self.sweep_id, phase, self._step, len(steps), target_deg, aoi_deg, self.recorder.latest)
+        )
+
+    def _time_at(self, monotonic_s: float) -> datetime:
+        return self._origin + timedelta(seconds=monotonic_s - self._origin_s)

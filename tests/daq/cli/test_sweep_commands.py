@@ -1,0 +1,138 @@
+"""The commands as a technician runs them."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from daq.store import Database, SweepState, SweepStore
+from tests.support.cli import heliodaq, started
+
+SHORT = ("--step", 30, "--max-aoi", 60, "--dwell", 15)
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+
+@pytest.fixture
+def station(tmp_path):
+    assert heliodaq("init", tmp_path, "--simulated").status == 0
+    return tmp_path / "station.toml"
+
+
+@pytest.fixture
+def endpoints(station):
+    with started("simulate", station) as process:
+        ready = json.loads(process.stdout.readline())
+        yield ready["endpoints"] | {f"{role} port": path for role, path in ready["serial_ports"].items()}
+
+
+def stored(station, sweep_id):
+    with Database(station.parent / "heliodaq.db") as database:
+        return SweepStore(database).load(sweep_id)
+
+
+def read_until(process, text):
+    assert any(text in line for line in process.stderr)
+
+
+def test_demo_is_within_three_hundredths_of_the_truth(tmp_path):
+    ran = heliodaq("demo", "--out", tmp_path, "--json")
+    assert ran.status == 0
+    assert len(ran.json["modules"]) == 5
+    for module in ran.json["modules"]:
+        assert [round(point["aoi"] / 5) * 5 for point in module["points"]] == list(range(0, 90, 5))
+        assert max(abs(point["f2"] - point["f2_true"]) for point in module["points"][:-1]) < 0.03
+    assert Path(ran.json["db"]).is_file()
+    assert "Simulated" in Path(ran.json["report"]).read_text(encoding="utf-8")
+
+
+def test_probe_check_and_sweep_beside_a_simulator_in_another_process(station, endpoints, tmp_path):
+    tracker = heliodaq("probe", "rotctld", endpoints["tracker"], "--json").json
+    assert (tracker["azimuth"], tracker["elevation"]) == (180, 79)
+    sensor = heliodaq(
+        "probe", "gx3", endpoints.get("orientation port", endpoints["orientation"]), "--json"
+    ).json
+    assert sensor["pitch"] == pytest.approx(-11, abs=1)
+    assert "Epoa" in heliodaq("probe", "cr1000", endpoints.get("logger port", endpoints["logger"])).out
+
+    checked = heliodaq("check", station, "--json")
+    assert (checked.status, checked.json["ok"]) == (0, True)
+
+    swept = heliodaq("sweep", station, *SHORT, "--out", tmp_path / "out", "--json")
+    assert (swept.status, swept.json["sweep_id"]) == (0, 1)
+    assert [point["aoi"] for point in swept.json["modules"][0]["points"]] == pytest.approx([0, 30, 60], abs=1)
+    assert (tmp_path / "out" / "f2.csv").is_file()
+
+
+@posix_only
+def test_one_process_drives_the_tracker_and_a_signal_or_a_crash_ends_its_sweep(station, endpoints):
+    with started("sweep", station, "--json") as first:
+        read_until(first, "[2/19]")
+        second = heliodaq("sweep", station)
+        assert (second.status, "Another heliodaq process" in second.err) == (2, True)
+        first.send_signal(signal.SIGTERM)
+        out, err = first.communicate()
+    assert (first.returncode, json.loads(out)["state"], "Traceback" in err) == (130, "stopped", False)
+    header = stored(station, 1).header
+    assert (header.reason, header.tracker_stopped) == ("Stopped by SIGTERM.", True)
+
+    with started("sweep", station) as killed:
+        read_until(killed, "[2/19]")
+    with started("sweep", station) as interrupted:
+        read_until(interrupted, "[1/19]")
+        interrupted.send_signal(signal.SIGINT)
+        assert interrupted.wait() == 130
+    crashed = stored(station, 2)
+    assert (crashed.header.state, crashed.header.tracker_stopped) == (SweepState.INTERRUPTED, True)
+    assert len(crashed.records) > 20
+    assert stored(station, 3).header.reason == "Stopped by Ctrl-C."
+
+
+def test_dry_run_needs_no_instrument_and_writes_nothing(station):
+    before = set(station.parent.iterdir())
+    preview = heliodaq("sweep", station, "--dry-run", "--json").json
+    assert (preview["reachable_aoi"], len(preview["plan"]["steps"])) == (85, 19)
+    assert set(station.parent.iterdir()) == before
+
+
+def test_dry_run_at_night_still_gives_the_best_time(station):
+    ran = heliodaq("sweep", station, "--dry-run", "--at", "2027-01-15T02:00")
+    assert ran.status == 0
+    assert "no sweep is possible" in ran.out
+    assert "Best today: 2027-01-15 12:" in ran.out
+
+
+def test_absent_instruments_are_a_fault_with_a_cure(station):
+    checked = heliodaq("check", station, "--json")
+    assert (checked.status, checked.json["ok"]) == (3, False)
+    assert not any(instrument["ok"] for instrument in checked.json["instruments"])
+    swept = heliodaq("sweep", station)
+    assert (swept.status, "heliodaq simulate" in swept.err) == (3, True)
+
+
+def test_init_overwrites_nothing(station):
+    station.write_text("mine")
+    assert heliodaq("init", station.parent).status == 2
+    assert station.read_text() == "mine"
+
+
+def test_program_prints_what_init_wrote(station):
+    assert heliodaq("program", station).out == station.with_suffix(".cr1").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["swep"], "Did you mean sweep?"),
+        (["sweep", "absent.toml"], "heliodaq init"),
+        (["sweep", "STATION", "--dwell", "3"], "at least 10"),
+        (["sweep", "STATION", "--step", "nan"], "step_deg"),
+        (["probe", "cr9", "COM1"], "no driver 'cr9'"),
+        (["probe", "gx3", "tcp://127.0.0.1"], "tcp://HOST:PORT"),
+    ],
+)
+def test_bad_input_exits_2_with_a_cure(station, arguments, message):
+    ran = heliodaq(*(station if argument == "STATION" else argument for argument in arguments))
+    assert ran.status == 2
+    assert message in ran.err

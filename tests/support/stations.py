@@ -1,0 +1,67 @@
+"""Simulated stations for tests."""
+
+import contextlib
+import tomllib
+from dataclasses import dataclass
+
+from config import Station
+from config.examples import example_station
+from daq.instruments import Instruments
+from daq.store import Database, SweepStore
+from daq.sweep import run_sweep
+from drivers.clock import SimulatedClock
+from simulators.station import SimulatedStation
+
+SHORT_SWEEP = {"step_deg": 20, "max_aoi_deg": 60, "dwell_s": 16}
+
+
+def simulated_station(**changes):
+    """The example station with a short sweep and no clouds. Each keyword updates that table."""
+    tables = tomllib.loads(example_station(simulated=True))
+    tables["sweep"] |= SHORT_SWEEP
+    tables["simulation"]["clouds_per_hour"] = 0
+    for key, change in changes.items():
+        tables[key] = tables.get(key, {}) | change if isinstance(change, dict) else change
+    return Station.model_validate(tables)
+
+
+@dataclass
+class Bench:
+    station: Station
+    clock: SimulatedClock
+    simulated: SimulatedStation
+    instruments: Instruments
+    database: Database
+    store: SweepStore
+
+    @property
+    def world(self):
+        return self.simulated.world
+
+    def sweep(self, station=None, **options):
+        """Run a sweep, as `station` if that differs from the simulated one. Returns outcome and record."""
+        outcome = run_sweep(station or self.station, self.instruments, self.store, self.clock, **options)
+        return outcome, self.store.load(outcome.sweep_id)
+
+
+@contextlib.contextmanager
+def open_bench(folder, **changes):
+    station = simulated_station(**changes)
+    clock = SimulatedClock(station.simulation.start)
+    with (
+        SimulatedStation(station, clock) as simulated,
+        Instruments.of(station, clock) as instruments,
+        Database(folder / "bench.db") as database,
+    ):
+        yield Bench(station, clock, simulated, instruments, database, SweepStore(database))
+
+
+def once(when, action):
+    """A progress callback that acts the first time that `when(progress)` holds."""
+    pending = [action]
+
+    def on_progress(progress):
+        if pending and when(progress):
+            pending.pop()()
+
+    return on_progress
