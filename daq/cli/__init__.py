@@ -15,6 +15,13 @@ COMMANDS = {
     "probe": "Read one instrument once.",
     "check": "Try every instrument, channel and clock of a station.",
     "sweep": "Plan, run and analyse an angle-of-incidence sweep.",
+    "aoi": "Work out f2(AOI) from files or a stored sweep.",
+    "serve": "Run the service: meter polling, logging and the web console.",
+    "ingest": "Put meter, power and weather files into the database.",
+    "export": "Write daily energy, raw readings or a sweep as CSV.",
+    "fleet": "Find each system's degradation rate from kWh alone.",
+    "degradation": "Find a system's degradation rate with irradiance.",
+    "survey": "Find which I-V parameter and which defect cost modules their power.",
 }
 
 
