@@ -93,3 +93,23 @@ class Tracker(Instrument, Protocol):
 
     def stop(self) -> None:
         """Ask for a halt in place. Harmless to repeat."""
+
+
+@dataclass(frozen=True)
+class MeterReading:
+    """A meter's counters as they stand. What it lacks, or marks as unavailable, is None and never 0.
+
+    An inverter's production is export. Power has the meter's own sign. The counters return to 0 at
+    `rollover_kwh`.
+    """
+
+    import_kwh: float | None
+    export_kwh: float | None
+    power_w: float | None = None
+    serial: str | None = None
+    rollover_kwh: float | None = None
+
+
+class Meter(Instrument, Protocol):
+    def read(self) -> MeterReading:
+        """One poll. A dead meter costs one timeout."""

@@ -170,7 +170,8 @@ class ModbusBus:
                 self._settle(reply)
                 if reply.unit != request.unit or not reply.fits(request.shape):
                     continue
-                if reply.exception_code is None or self._framing == "tcp" or not self._owed[reply.unit]:
+                final = reply.exception_code in (None, *_GATEWAY_CODES) or self._framing == "tcp"
+                if final or not self._owed[reply.unit]:
                     answer = answer or reply
                 else:
                     # An exception carries no count, so it may be an older request's. A better reply can follow.

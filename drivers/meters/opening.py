@@ -1,0 +1,55 @@
+"""Turns descriptions of meters into drivers, with one bus for each line."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from drivers.errors import AddressError
+from drivers.meters.mapped import MappedMeter
+from drivers.meters.meter import ModbusMeter
+from drivers.meters.sunspec import SunSpecMeter
+from drivers.modbus import ModbusBus, framing_of, network_endpoint
+
+_SERIAL_KEYS = ("baud_rate", "parity", "stop_bits")
+
+Description = Mapping[str, Any]
+
+
+def open_meters(descriptions: Iterable[Description]) -> dict[str, ModbusMeter]:
+    """Drivers by name, not yet connected. Meters on one line have the same `bus`.
+
+    A description has `name`, `address` and `unit`. It may have `register_map` (without one the meter
+    is SunSpec), `sunspec_model`, `timeout_s`, `quiet_s`, `baud_rate`, `parity` and `stop_bits`.
+    """
+    lines: dict[object, tuple[ModbusBus, Description]] = {}
+    meters = {}
+    for description in descriptions:
+        address = description["address"]
+        try:
+            line = network_endpoint(address) or os.path.normcase(os.path.realpath(address))
+        except AddressError as error:
+            raise AddressError(f"Meter {description['name']}: {error}") from None
+        if line not in lines:
+            settings = {key: description[key] for key in (*_SERIAL_KEYS, "timeout_s") if key in description}
+            lines[line] = ModbusBus(address, **settings), description
+        bus, first = lines[line]
+        if _line_settings(first) != _line_settings(description):
+            raise AddressError(
+                f"Meters {first['name']} and {description['name']} share {address}, but one has "
+                f"{_line_settings(first)} and the other {_line_settings(description)}. Give both the same."
+            )
+        meters[description["name"]] = _driver(bus, description)
+    return meters
+
+
+def _line_settings(description: Description) -> str:
+    if network_endpoint(description["address"]):
+        return f"{framing_of(description['address']).upper()} framing"
+    return ", ".join(f"{key} {description[key]}" for key in _SERIAL_KEYS if key in description)
+
+
+def _driver(bus: ModbusBus, description: Description) -> ModbusMeter:
+    options = {key: description[key] for key in ("name", "timeout_s", "quiet_s") if key in description}
+    if "register_map" in description:
+        return MappedMeter(bus, description["unit"], description["register_map"], **options)
+    return SunSpecMeter(bus, description["unit"], model=description.get("sunspec_model"), **options)
