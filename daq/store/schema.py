@@ -10,11 +10,14 @@ from sqlalchemy import (
     Dialect,
     Double,
     ForeignKey,
+    Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
     TypeDecorator,
+    UniqueConstraint,
 )
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -95,4 +98,132 @@ sweep_poses = Table(
     Column("matrix", JSON, nullable=False),
     Column("tracker_azimuth_deg", Double),
     Column("tracker_elevation_deg", Double),
+)
+
+systems = Table(
+    "systems",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("nameplate_kw", Double),
+    Column("site", Text),
+    Column("zone", Text),
+    Column("latitude_deg", Double),
+    Column("longitude_deg", Double),
+    Column("in_yard", Boolean),
+    Column("hardware_changes", JSON),
+)
+
+series = Table(
+    "series",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("system", Text, nullable=False),
+    Column("site", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("interval_s", Integer, nullable=False),
+    Column("channel", Text, nullable=False),
+    Column("station", Text, nullable=False),
+    Column("count", BigInteger, nullable=False),
+    Column("first_us", BigInteger),
+    Column("last_us", BigInteger),
+    Column("last_value", Double),
+    Column("stale_from_us", BigInteger),
+    Column("last_upset_us", BigInteger),
+    UniqueConstraint("system", "site", "kind", "interval_s", "channel", "station", name="series_key"),
+)
+
+counters = Table(
+    "counters",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("serial", Text, nullable=False),
+    Column("rollover_kwh", Double, nullable=False),
+    UniqueConstraint("serial", "rollover_kwh", name="counters_key"),
+)
+
+polled_readings = Table(
+    "polled_readings",
+    metadata,
+    Column("series_id", ForeignKey("series.id"), primary_key=True),
+    Column("time_us", BigInteger, primary_key=True),
+    Column("value", Double, nullable=False),
+    Column("counter_id", ForeignKey("counters.id"), nullable=False),
+    sqlite_with_rowid=False,
+)
+
+imports = Table(
+    "imports",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("time", UtcTime, nullable=False),
+    Column("replaces", Boolean, nullable=False),
+    Column("details", JSON, nullable=False),
+    Column("added", BigInteger, nullable=False),
+    Column("already_present", BigInteger, nullable=False),
+    Column("conflicting", BigInteger, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+imported_blocks = Table(
+    "imported_blocks",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("series_id", ForeignKey("series.id"), nullable=False),
+    Column("import_id", ForeignKey("imports.id"), nullable=False),
+    Column("counter_id", ForeignKey("counters.id"), nullable=False),
+    Column("first_us", BigInteger, nullable=False),
+    Column("last_us", BigInteger, nullable=False),
+    Column("times_us", LargeBinary, nullable=False),
+    Column("readings", LargeBinary, nullable=False),
+    Index("imported_blocks_by_time", "series_id", "last_us"),
+    Index("imported_blocks_by_import", "import_id"),
+)
+
+daily_energy = Table(
+    "daily_energy",
+    metadata,
+    Column("series_id", ForeignKey("series.id"), primary_key=True),
+    Column("block", Integer, primary_key=True),
+    Column("days", LargeBinary, nullable=False),
+)
+
+logger_records = Table(
+    "logger_records",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("table_name", Text, primary_key=True),
+    Column("logger_time", UtcTime, primary_key=True),
+    Column("generation", Integer, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("readings", JSON, nullable=False),
+)
+
+logger_cursors = Table(
+    "logger_cursors",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("table_name", Text, primary_key=True),
+    Column("cursor", Text, nullable=False),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("started", UtcTime, primary_key=True),
+    Column("ended", UtcTime),
+    Column("message", Text, nullable=False),
+    Column("details", JSON, nullable=False),
+    Index("events_by_time", "started"),
+)
+
+results = Table(
+    "results",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("time", UtcTime, nullable=False),
+    Column("content", JSON, nullable=False),
 )

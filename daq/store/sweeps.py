@@ -112,7 +112,7 @@ class SweepStore:
     ) -> None:
         with self._database.writing() as connection:
             for table, rows in (
-                (schema.sweep_records, map(_record_row, records)),
+                (schema.sweep_records, map(record_row, records)),
                 (schema.sweep_poses, map(asdict, poses)),
                 (schema.sweep_dwells, map(asdict, dwells)),
                 (schema.sweep_clock_checks, map(asdict, clock_checks)),
@@ -154,7 +154,7 @@ class SweepStore:
                 _header(found),
                 [ClockCheck(**row) for row in rows(schema.sweep_clock_checks)],
                 [Dwell(**row | {"verdict": Verdict(row["verdict"])}) for row in rows(schema.sweep_dwells)],
-                [_record(row) for row in rows(schema.sweep_records)],
+                [record_from_row(row) for row in rows(schema.sweep_records)],
                 [PoseReading(**row) for row in rows(schema.sweep_poses)],
             )
 
@@ -170,11 +170,11 @@ def storable(values: Mapping[str, Value]) -> dict[str, object]:
     return {name: convert(value) for name, value in values.items()}
 
 
-def _record_row(record: Record) -> dict[str, Any]:
+def record_row(record: Record) -> dict[str, Any]:
     return {"logger_time": record.time, "number": record.number, "readings": storable(record.values)}
 
 
-def _record(row: Mapping[str, Any]) -> Record:
+def record_from_row(row: Mapping[Any, Any]) -> Record:
     values = {name: math.nan if value is None else value for name, value in row["readings"].items()}
     return Record(row["number"], row["logger_time"], values)
 

@@ -1,0 +1,217 @@
+"""Cumulative registers to energy: drop the false readings, take the steps, cut them at midnight."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from analysis.energy.days import (
+    DAY_US,
+    HOUR_US,
+    MINUTE_US,
+    SHORT_US,
+    Days,
+    Flags,
+    Floats,
+    Ints,
+    Pieces,
+    Quality,
+)
+
+# A step is judged by the readings within this time, or this count if they are sparse, on either side.
+MEMORY_US = 7 * DAY_US
+MEMORY_READINGS = 8
+
+_NEAR_MIDNIGHT_US = 2 * HOUR_US
+_NEGLIGIBLE_SHARE = 0.005
+_ABRUPT_KW = 5.0
+_ABRUPT_RATIO = 10
+_IMPOSSIBLE_RATIO = 30
+_IMPOSSIBLE_ALONE_KW = 1e5
+_USUAL_ROLLOVERS_KWH = np.sort([*10.0 ** np.arange(3, 10), 2**31 / 1000, 2**32 / 1000])
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The energy between each believed reading and the next; `time_us` is one longer than the rest.
+
+    `last_upset_us` is when the register last fell or leapt. Later readings may change the verdict on that.
+    """
+
+    time_us: Ints
+    kwh: Floats
+    quality: Ints
+    jitter_kwh: Floats
+    last_upset_us: int | None
+
+
+def register_steps(
+    time_us: Ints,
+    total_kwh: Floats,
+    *,
+    meter: Ints | None = None,
+    rollover_kwh: Floats | float = np.nan,
+    nameplate_kw: float | None = None,
+) -> Steps:
+    """`meter` changes where the meter was exchanged. `rollover_kwh` is NaN where it is not known."""
+    rollover_kwh = np.broadcast_to(rollover_kwh, total_kwh.shape)
+    exchanges = [] if meter is None else (np.flatnonzero(np.diff(meter)) + 1).tolist()
+    times, kwh, quality, jitter, upsets = [], [], [], [], []
+    for start, end in pairwise([0, *exchanges, len(time_us)]):
+        one = _Register(time_us[start:end], total_kwh[start:end], rollover_kwh[start:end], nameplate_kw)
+        if start:
+            kwh.append(np.zeros(1))
+            quality.append(np.array([Quality.EXCHANGE]))
+        step_kwh, step_quality = one.steps()
+        times.append(one.time_us)
+        kwh.append(step_kwh)
+        quality.append(step_quality)
+        jitter.append(_jitter(one.total))
+        upsets += one.upsets_us
+    return Steps(
+        np.concatenate(times),
+        np.concatenate(kwh),
+        np.concatenate(quality),
+        np.concatenate(jitter)[1:],
+        max(upsets, default=None),
+    )
+
+
+def _jitter(total_kwh: Floats) -> Floats:
+    """Two steps of a 32-bit float, or the last digit of a display."""
+    return np.maximum(np.abs(total_kwh) * 2.4e-7, 0.011)
+
+
+class _Register:
+    """One meter's readings, less the false ones."""
+
+    def __init__(self, time_us: Ints, total: Floats, rollover: Floats, nameplate_kw: float | None) -> None:
+        self.time_us, self.total, self._rollover, self._nameplate_kw = time_us, total, rollover, nameplate_kw
+        # A zero from a meter that has counted says nothing. After a true reset, the next reading shows it.
+        self._keep((total != 0) | ~np.logical_or.accumulate(total != 0))
+        falls = self._falls()
+        self.upsets_us: list[int] = self.time_us[falls[-1:]].tolist()
+        if len(falls):
+            self._keep(self._without_excursions(falls))
+
+    def _keep(self, chosen: Flags) -> None:
+        if not chosen.all():
+            self.time_us, self.total = self.time_us[chosen], self.total[chosen]
+            self._rollover = self._rollover[chosen]
+
+    def _falls(self) -> Ints:
+        return np.flatnonzero(np.diff(self.total) < -_jitter(self.total[:-1])) + 1
+
+    def _memory(self, index: int) -> tuple[int, int]:
+        low, high = np.searchsorted(self.time_us, self.time_us[index] + np.array([-MEMORY_US, MEMORY_US]))
+        return max(0, min(int(low), index - MEMORY_READINGS)), max(int(high), index + MEMORY_READINGS)
+
+    def _without_excursions(self, falls: Ints) -> Flags:
+        """Each fall may begin a dip that leaps back, or end a spike that leapt up."""
+        believed = np.ones(len(self.total), bool)
+        for fall in falls.tolist():
+            low, high = self._memory(fall)
+            while believed[fall]:
+                earlier = low + np.flatnonzero(believed[low:fall])
+                false = self._excursion(earlier, fall, high) if len(earlier) else earlier
+                if not len(false):
+                    break
+                believed[false] = False
+        return believed
+
+    def _excursion(self, earlier: Ints, fall: int, high: int) -> Ints:
+        before, after = self.total[earlier], self.total[fall:high]
+        depth, jitter = before[-1] - after[0], _jitter(before[-1:])[0]
+        readings = []
+        if depth > jitter:
+            back = int(np.argmax(after >= before[-1] - jitter))
+            if back and np.diff(after[: back + 1]).max() >= depth / 2:
+                readings.append((after[back] - before[-1], np.arange(fall, fall + back)))
+            below = np.flatnonzero(before <= after[0] + jitter)
+            if len(below) and np.diff(before[below[-1] :]).max(initial=0) >= depth / 2:
+                readings.append((after[0] - before[below[-1]], earlier[below[-1] + 1 :]))
+        if not readings:
+            return earlier[:0]
+        # Where both fit, as between two glitches, blame the shorter stretch.
+        return min(readings, key=lambda reading: (len(reading[1]), -reading[0]))[1]
+
+    def steps(self) -> tuple[Floats, Ints]:
+        kwh = np.diff(self.total)
+        quality = np.zeros(len(kwh), np.int64)
+        hours = np.diff(self.time_us) / HOUR_US
+        kw = np.maximum(kwh, 0) / hours
+        # Some registers move only once an hour.
+        allowed_h = np.maximum(hours, 1)
+        beside_kw = np.minimum(np.append(0, kw[:-1]), np.append(kw[1:], 0))
+        leaps = np.flatnonzero(kwh / allowed_h > np.maximum(_ABRUPT_KW, _ABRUPT_RATIO * beside_kw))
+        for step in leaps.tolist():
+            if kwh[step] > self._limit_kw(kw, step) * allowed_h[step]:
+                kwh[step], quality[step] = 0, Quality.JUMP
+        self.upsets_us += self.time_us[leaps[-1:] + 1].tolist()
+        for step in (self._falls() - 1).tolist():
+            kwh[step], quality[step] = self._fall(step, self._limit_kw(kw, step), allowed_h[step])
+        return kwh, quality
+
+    def _limit_kw(self, kw: Floats, step: int) -> float:
+        """More than this the system cannot make, going by its nameplate and by the steps around."""
+        low, high = self._memory(step)
+        others = np.concatenate([kw[low:step], kw[step + 1 : high]])
+        others = others[others > 0]
+        usual_kw = float(np.quantile(others, 0.9, method="lower")) if len(others) else 0.0
+        if self._nameplate_kw:
+            return max(2 * self._nameplate_kw, 3 * usual_kw)
+        if usual_kw:
+            return _IMPOSSIBLE_RATIO * usual_kw
+        return _ABRUPT_KW if self.total[step] == 0 else _IMPOSSIBLE_ALONE_KW
+
+    def _fall(self, step: int, limit_kw: float, hours: float) -> tuple[float, Quality]:
+        before, after, rollover = self.total[step], self.total[step + 1], self._rollover[step]
+        possible_kwh = limit_kw * hours
+        if np.isnan(rollover):
+            rollover = _USUAL_ROLLOVERS_KWH[np.searchsorted(_USUAL_ROLLOVERS_KWH[:-1], before)]
+            # A guess at the rollover must fit the system's usual pace, or a reset would pass for one.
+            wrap_limit_kwh = min(possible_kwh / 10, rollover / 20)
+        else:
+            wrap_limit_kwh = min(possible_kwh, rollover / 2)
+        if 0 <= rollover - before + after <= wrap_limit_kwh:
+            return float(rollover - before + after), Quality.OK
+        from_zero = 0 <= after <= min(possible_kwh / (1 if self._nameplate_kw else 10), before / 2)
+        return float(after) if from_zero else 0.0, Quality.RESET
+
+
+def register_days(steps: Steps, zone: str) -> Days:
+    if not len(steps.kwh):
+        return Days.joined()
+    pieces = Pieces(steps.time_us[:-1], steps.time_us[1:], zone)
+    kwh = steps.kwh[pieces.span] * pieces.share
+    quality = steps.quality[pieces.span]
+    unsure = _unsure(steps, pieces, pieces.day_sums(kwh))
+    quality[unsure] = np.maximum(quality[unsure], Quality.GAP)
+
+    step_us = np.diff(steps.time_us)
+    unseen_us = (pieces.start[0] - pieces.day_start[0], pieces.day_end[-1] - pieces.end[-1])
+    for edge in (0, -1):
+        if unseen_us[edge] > np.clip(step_us[edge], 5 * MINUTE_US, _NEAR_MIDNIGHT_US):
+            quality[edge] = max(quality[edge], Quality.PARTIAL)
+    days = pieces.days(kwh, quality)
+    # A reading just past midnight closes a day; it does not open an empty one.
+    seen_us = np.add.reduceat(pieces.end - pieces.start, pieces.day_firsts())
+    return Days(days.day, np.maximum(days.kwh, 0), days.quality).where(
+        (seen_us > _NEAR_MIDNIGHT_US) | (days.kwh > 0) | (days.quality > Quality.PARTIAL)
+    )
+
+
+def _unsure(steps: Steps, pieces: Pieces, day_kwh: Floats) -> Ints:
+    """The pieces that begin or end at a midnight when the register is not known."""
+    cut = pieces.cut
+    span = pieces.span[cut]
+    start, end = steps.time_us[span], steps.time_us[span + 1]
+    near_us = np.minimum((end - start) // 10, _NEAR_MIDNIGHT_US)
+
+    def is_known(midnight: Ints) -> Flags:
+        return np.minimum(midnight - start, end - midnight) <= near_us
+
+    known = (is_known(pieces.day_start[cut]) & is_known(pieces.day_end[cut])) | (end - start <= SHORT_US)
+    has_reading = (pieces.start[cut] == start) | (pieces.end[cut] == end)
+    still = steps.kwh[span] <= _NEGLIGIBLE_SHARE * day_kwh[cut] + steps.jitter_kwh[span]
+    return cut[~(known | (still & has_reading))]

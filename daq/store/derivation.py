@@ -1,0 +1,167 @@
+"""Keeps each series' daily energy up to date, by deriving again only the days that new readings can change."""
+
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from analysis import energy
+from analysis.energy import DAY_US, HOUR_US, MEMORY_READINGS, MEMORY_US, Days
+from daq.store import schema
+from daq.store.series import ENERGY_KINDS, Kind, Readings, counters_of, load, stretch_us
+
+BLOCK_DAYS = 128
+_DAY_RECORD = np.dtype([("day", "<i4"), ("kwh", "<f8"), ("quality", "u1")])
+_READINGS_AT_ONCE = 400_000
+# How far one reading's influence reaches, as a time and a count of readings.
+_CALM = (0, 3)
+_UPSET = (2 * MEMORY_US, 2 * MEMORY_READINGS)
+
+_series, _daily = schema.series.c, schema.daily_energy.c
+IS_STALE = sa.and_(_series.stale_from_us.is_not(None), _series.kind.in_(ENERGY_KINDS))
+_LOCK = schema.series.select().where(_series.id == sa.bindparam("series")).with_for_update(key_share=True)
+_SYSTEM = schema.systems.select().where(schema.systems.c.name == sa.bindparam("system"))
+_FRESH = schema.series.update().where(_series.id == sa.bindparam("series"))
+_FROM_BLOCK = (_daily.series_id == sa.bindparam("series"), _daily.block >= sa.bindparam("first"))
+_OLD_DAYS = sa.select(_daily.days).where(*_FROM_BLOCK).order_by(_daily.block).limit(1)
+_DELETE_DAYS = schema.daily_energy.delete().where(*_FROM_BLOCK)
+
+
+def unpack(packed: bytes) -> Days:
+    records = np.frombuffer(packed, _DAY_RECORD)
+    return Days(records["day"].astype(np.int64), records["kwh"].copy(), records["quality"].astype(np.int64))
+
+
+def refresh_series(connection: sa.Connection, series: int) -> None:
+    row = connection.execute(_LOCK, {"series": series}).first()
+    if row is None or row.stale_from_us is None or row.kind not in ENERGY_KINDS:
+        return
+    deriver = Deriver(connection, row)
+    first_day, days = deriver.changed_days()
+    _replace_days(connection, series, first_day, days)
+    connection.execute(_FRESH, {"series": series, "stale_from_us": None, "last_upset_us": deriver.upset_us})
+
+
+def _replace_days(connection: sa.Connection, series: int, first_day: int | None, days: Days) -> None:
+    where = {"series": series, "first": -(2**31) if first_day is None else first_day // BLOCK_DAYS}
+    if first_day is not None:
+        old = unpack(connection.scalar(_OLD_DAYS, where) or b"")
+        days = Days.joined([old.where(old.day < first_day), days])
+    connection.execute(_DELETE_DAYS, where)
+    records = np.empty(len(days.day), _DAY_RECORD)
+    records["day"], records["kwh"], records["quality"] = days.day, days.kwh, days.quality
+    blocks, starts = np.unique(days.day // BLOCK_DAYS, return_index=True)
+    rows = [
+        {"series_id": series, "block": block, "days": part.tobytes()}
+        for block, part in zip(blocks.tolist(), np.split(records, starts[1:]), strict=False)
+    ]
+    if rows:
+        connection.execute(schema.daily_energy.insert(), rows)
+
+
+class Deriver:
+    """Applies the energy rules to stretches of one series, with enough readings around to get them right."""
+
+    def __init__(self, connection: sa.Connection, row: Any) -> None:
+        self._connection, self._row = connection, row
+        system = connection.execute(_SYSTEM, {"system": row.system}).one()
+        self._zone = "UTC" if row.kind == Kind.DAY else system.zone or "UTC"
+        self._nameplate_kw = system.nameplate_kw
+        self.upset_us: int | None = row.last_upset_us
+
+    def changed_days(self) -> tuple[int | None, Days]:
+        """The first day that may have changed, or None for all, and the days from then on."""
+        row = self._row
+        if row.stale_from_us <= row.first_us:
+            self.upset_us = None
+            return None, self._days_from(self._day_of(row.first_us), self._full_reach())
+        first_day = self._first_changed(_CALM)
+        if self._is_calm(first_day):
+            days = self._days_from(first_day, _CALM)
+            if self._is_calm(first_day):
+                return first_day, days
+        first_day = self._first_changed(_UPSET)
+        return first_day, self._days_from(first_day, _UPSET)
+
+    def _full_reach(self) -> tuple[int, int]:
+        return _UPSET if self._row.kind == Kind.REGISTER else _CALM
+
+    def _is_calm(self, first_day: int) -> bool:
+        if self.upset_us is None:
+            return True
+        return self.upset_us < self._reach(self._midnight(first_day), (MEMORY_US, MEMORY_READINGS), -1)
+
+    def _first_changed(self, reach: tuple[int, int]) -> int:
+        return self._day_of(self._reach(self._row.stale_from_us, reach, -1))
+
+    def _midnight(self, day: int) -> int:
+        return int(energy.midnights_us(day, day, self._zone)[0])
+
+    def _day_of(self, time_us: int) -> int:
+        first = time_us // DAY_US - 2
+        return (
+            first
+            + int(np.searchsorted(energy.midnights_us(first, first + 4, self._zone), time_us, "right"))
+            - 1
+        )
+
+    def _load(self, start_us: int, end_us: int) -> Readings:
+        return load(self._connection, self._row.id, bool(self._row.station), start_us, end_us)
+
+    def _reach(self, time_us: int, reach: tuple[int, int], direction: int) -> int:
+        """The time that lies so long, and so many telling readings, before (-1) or after (+1) this one."""
+        span_us, count = reach
+        limit_us: int = self._row.first_us if direction < 0 else self._row.last_us + 1
+        look_us = HOUR_US
+        while (limit_us - time_us) * direction > span_us:
+            far_us = time_us + direction * look_us
+            found = self._load(min(time_us, far_us), max(time_us, far_us))
+            telling = found.time_us[found.value != 0] if self._row.kind == Kind.REGISTER else found.time_us
+            if len(telling) >= count:
+                distance_us = abs(int(telling[::direction][count - 1]) - time_us) + 1
+                return time_us + direction * max(span_us, distance_us)
+            if (limit_us - far_us) * direction <= 0:
+                break
+            look_us *= 8
+        return limit_us
+
+    def _days_from(self, first_day: int, reach: tuple[int, int]) -> Days:
+        row = self._row
+        last_day = self._day_of(row.last_us + 2 * row.interval_s * 1_000_000)
+        stride = max(1, stretch_us(row, _READINGS_AT_ONCE) // DAY_US)
+        parts = []
+        for first in range(first_day, last_day + 1, stride):
+            last = min(first + stride - 1, last_day)
+            start_us = self._reach(self._midnight(first), reach, -1)
+            end_us = self._reach(self._midnight(last + 1), reach, +1)
+            parts.append(self._derive(self._load(start_us, end_us)).between(first, last))
+        return Days.joined(parts)
+
+    def _derive(self, readings: Readings) -> Days:
+        time_us, value, interval_us = readings.time_us, readings.value, self._row.interval_s * 1_000_000
+        if self._row.kind == Kind.DAY:
+            return Days(time_us // DAY_US, value, np.zeros_like(time_us))
+        if self._row.kind == Kind.INTERVAL:
+            return energy.interval_days(time_us, value, interval_us, self._zone, readings.import_id)
+        if self._row.kind == Kind.POWER:
+            return energy.power_days(time_us, value, interval_us, self._zone)
+        steps = self.steps(readings)
+        if steps.last_upset_us is not None:
+            self.upset_us = max(steps.last_upset_us, self.upset_us or steps.last_upset_us)
+        return energy.register_days(steps, self._zone)
+
+    def steps(self, readings: Readings) -> energy.Steps:
+        counters, places = counters_of(self._connection, readings)
+        serials = [counter.serial for counter in counters]
+        meter = np.array([serials.index(serial) if serial else -1 for serial in serials], np.int64)[places]
+        # A serial number that could not be read is no exchange.
+        named = np.flatnonzero(meter >= 0)
+        if 0 < len(named) < len(meter):
+            meter = meter[np.maximum.accumulate(np.where(meter >= 0, np.arange(len(meter)), named[0]))]
+        return energy.register_steps(
+            readings.time_us,
+            readings.value,
+            meter=meter,
+            rollover_kwh=np.array([counter.rollover_kwh or np.nan for counter in counters])[places],
+            nameplate_kw=self._nameplate_kw,
+        )

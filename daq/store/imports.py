@@ -1,0 +1,228 @@
+"""Imports: each goes in whole or not at all, and can be taken back."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import ArrayLike
+
+from analysis.energy import DAY_US
+from daq.errors import StoreError
+from daq.store import schema
+from daq.store.database import Database, take_turn
+from daq.store.derivation import refresh_series
+from daq.store.series import NOTE_ADDED, Floats, Ints, Kind, Series, counter_id, from_us, load, series_id
+from daq.store.systems import EARLIEST_US, System, save_system
+
+_BLOCK_READINGS = 4096
+_BUFFER_READINGS = 2_000_000
+_BUFFER_CHUNKS = 100_000
+_COMPARED_AT_ONCE = 64 * _BLOCK_READINGS
+_CONFLICTS_KEPT = 20
+_YEARS_US = np.array(["1950", "2200"], "M8[us]").view(np.int64)
+_blocks = schema.imported_blocks.c
+
+
+@dataclass(frozen=True)
+class Conflict:
+    series: Series
+    time: datetime
+    stored: float
+    offered: float
+
+
+@dataclass
+class ImportReport:
+    """Each reading is counted once: as new, as there already, or as there with another value."""
+
+    id: int
+    name: str
+    time: datetime
+    replaces: bool = False
+    details: Mapping[str, Any] = field(default_factory=dict)
+    added: int = 0
+    already_present: int = 0
+    conflicting: int = 0
+    first_conflicts: list[Conflict] = field(default_factory=list)
+
+
+class Import:
+    """An import under way. `report` is complete once the `with` block is left."""
+
+    def __init__(self, connection: sa.Connection, report: ImportReport) -> None:
+        self.report = report
+        self._connection = connection
+        self._buffer: dict[tuple[Series, str, float | None], list[tuple[Ints, Floats]]] = {}
+        self._readings = self._chunks = 0
+        self._series: dict[Series, int] = {}
+        self._counters: dict[tuple[str, float | None], int] = {}
+
+    def save_system(self, system: System) -> None:
+        save_system(self._connection, system)
+
+    def add(
+        self,
+        series: Series,
+        times: ArrayLike,
+        values: ArrayLike,
+        *,
+        serial: str = "",
+        rollover_kwh: float | None = None,
+    ) -> None:
+        """`times` is datetime64, in any order: UTC, or the local date for Kind.DAY. NaN values are skipped."""
+        time_us, value = np.asarray(times, "M8[us]").view(np.int64), np.asarray(values, float)
+        if series.station or time_us.shape != value.shape:
+            raise ValueError("An import takes one value for each time, in a series without a station.")
+        known = np.isfinite(value)
+        time_us, value = time_us[known], value[known]
+        if not len(value):
+            return
+        if time_us.min() < _YEARS_US[0] or time_us.max() >= _YEARS_US[1]:
+            raise StoreError(
+                f"{self.report.name} has a time that is missing or outside 1950 to 2199. Check its dates."
+            )
+        if series.kind == Kind.DAY:
+            time_us -= time_us % DAY_US
+        self._buffer.setdefault((series, serial, rollover_kwh), []).append((time_us, value))
+        self._readings += len(value)
+        self._chunks += 1
+        if self._readings >= _BUFFER_READINGS or self._chunks >= _BUFFER_CHUNKS:
+            self._flush()
+
+    def _flush(self) -> None:
+        for key in list(self._buffer):
+            series, counter = key[0], key[1:]
+            time_us, value = map(np.concatenate, zip(*self._buffer.pop(key), strict=True))
+            if series not in self._series:
+                self._series[series] = series_id(self._connection, series)
+            if counter not in self._counters:
+                self._counters[counter] = counter_id(self._connection, *counter)
+            if (np.diff(time_us) <= 0).any():
+                time_us, value = self._without_repeats(series, time_us, value)
+            for start in range(0, len(value), _COMPARED_AT_ONCE):
+                part = slice(start, start + _COMPARED_AT_ONCE)
+                self._write(series, self._counters[counter], time_us[part], value[part])
+        self._readings = self._chunks = 0
+
+    def _without_repeats(self, series: Series, time_us: Ints, value: Floats) -> tuple[Ints, Floats]:
+        order = np.argsort(time_us, kind="stable")
+        time_us, value = time_us[order], value[order]
+        first = np.append(True, np.diff(time_us) > 0)
+        self._compare(
+            series, time_us[~first], value[np.searchsorted(time_us, time_us[~first])], value[~first]
+        )
+        return time_us[first], value[first]
+
+    def _compare(self, series: Series, time_us: Ints, stored: Floats, offered: Floats) -> None:
+        # The same reading in Wh and in kWh may differ in its last bits.
+        differing = np.flatnonzero(np.abs(stored - offered) > 1e-9 * (1 + np.abs(stored)))
+        self.report.conflicting += len(differing)
+        self.report.already_present += len(stored) - len(differing)
+        self.report.first_conflicts += [
+            Conflict(series, from_us(int(time_us[index])), float(stored[index]), float(offered[index]))
+            for index in differing[: _CONFLICTS_KEPT - len(self.report.first_conflicts)]
+        ]
+
+    def _write(self, series: Series, counter: int, time_us: Ints, value: Floats) -> None:
+        number, first_us, last_us = self._series[series], int(time_us[0]), int(time_us[-1])
+        stored = load(self._connection, number, False, first_us, last_us + 1)
+        _, old, new = np.intersect1d(stored.time_us, time_us, assume_unique=True, return_indices=True)
+        self._compare(series, time_us[new], stored.value[old], value[new])
+        added = len(value) - len(new)
+        self.report.added += added
+        # Readings that are there already are kept too: they remain if the other import is taken back.
+        source = {"series_id": number, "import_id": self.report.id, "counter_id": counter}
+        parts = (slice(start, start + _BLOCK_READINGS) for start in range(0, len(value), _BLOCK_READINGS))
+        rows = [source | _block(time_us[part], value[part]) for part in parts]
+        self._connection.execute(schema.imported_blocks.insert(), rows)
+        if len(new) and new[-1] == len(value) - 1:
+            value = load(self._connection, number, False, last_us, last_us + 1).value
+        note = {"added": added, "from_us": first_us, "until_us": last_us, "newest": float(value[-1])}
+        self._connection.execute(NOTE_ADDED, {"series_id": number, **note})
+
+    def _finish(self) -> None:
+        self._flush()
+        for number in sorted(self._series.values()):
+            refresh_series(self._connection, number)
+        counts = {name: getattr(self.report, name) for name in ("added", "already_present", "conflicting")}
+        self._connection.execute(schema.imports.update().filter_by(id=self.report.id).values(counts))
+
+
+def _block(time_us: Ints, value: Floats) -> dict[str, Any]:
+    return {
+        "first_us": int(time_us[0]),
+        "last_us": int(time_us[-1]),
+        "times_us": time_us.astype("<i8").tobytes(),
+        "readings": value.astype("<f8").tobytes(),
+    }
+
+
+class ImportStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    @contextlib.contextmanager
+    def importing(
+        self,
+        name: str,
+        *,
+        details: Mapping[str, Any] | None = None,
+        replace: bool = False,
+        dry_run: bool = False,
+    ) -> Iterator[Import]:
+        """One transaction. In a conflict the stored value stands, unless `replace`. A dry run only counts."""
+        row: dict[str, Any] = {"name": name, "time": datetime.now(UTC), "replaces": replace}
+        row |= {"details": dict(details or {}), "added": 0, "already_present": 0, "conflicting": 0}
+        with self._database.writing() as connection:
+            take_turn(connection, "import")
+            number = connection.execute(
+                schema.imports.insert().returning(schema.imports.c.id), row
+            ).scalar_one()
+            running = Import(connection, ImportReport(number, **row))
+            yield running
+            running._finish()
+            if dry_run:
+                connection.rollback()
+
+    def all(self) -> list[ImportReport]:
+        """Oldest first."""
+        with self._database.reading() as connection:
+            rows = connection.execute(schema.imports.select().order_by("id"))
+            return [ImportReport(**row._asdict()) for row in rows]
+
+    def take_back(self, import_id: int) -> int:
+        """Returns how many readings went. Those that another import also brought stay."""
+        with self._database.writing() as connection:
+            take_turn(connection, "import")
+            if import_id not in connection.scalars(sa.select(schema.imports.c.id)).all():
+                raise StoreError(
+                    f"There is no import {import_id} in {self._database.label}. Check its number."
+                )
+            touched = sa.select(_blocks.series_id).filter_by(import_id=import_id)
+            rows = connection.execute(schema.series.select().where(schema.series.c.id.in_(touched))).all()
+            connection.execute(schema.imported_blocks.delete().filter_by(import_id=import_id))
+            connection.execute(schema.imports.delete().filter_by(id=import_id))
+            return sum(row._mapping["count"] - _recount(connection, row.id) for row in rows)
+
+
+def _recount(connection: sa.Connection, series: int) -> int:
+    spans = sa.select(_blocks.first_us, _blocks.last_us).filter_by(series_id=series).order_by("first_us")
+    blocks = connection.execute(spans).all()
+    if not blocks:
+        connection.execute(schema.daily_energy.delete().filter_by(series_id=series))
+        connection.execute(schema.series.delete().filter_by(id=series))
+        return 0
+    last_us = max(block.last_us for block in blocks)
+    starts = sorted({block.first_us for block in blocks[::64]})
+    count = 0
+    for start_us, end_us in zip(starts, [*starts[1:], last_us + 1], strict=True):
+        values = load(connection, series, False, start_us, end_us).value
+        count += len(values)
+    summary = {"count": count, "first_us": starts[0], "last_us": last_us, "last_value": float(values[-1])}
+    connection.execute(schema.series.update().filter_by(id=series), summary | {"stale_from_us": EARLIEST_US})
+    refresh_series(connection, series)
+    return count

@@ -1,0 +1,229 @@
+"""Writes polled readings, and reads back raw readings of any source."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from analysis.energy import HOUR_US, Quality
+from daq.errors import StoreError
+from daq.store import schema
+from daq.store.database import Database, insert_into
+from daq.store.derivation import Deriver
+from daq.store.series import (
+    ENERGY_KINDS,
+    LATEST_US,
+    NOTE_ADDED,
+    Floats,
+    Ints,
+    Kind,
+    Series,
+    counter_id,
+    counters_of,
+    from_us,
+    load,
+    series_id,
+    stretch_us,
+    to_us,
+)
+from daq.store.systems import EARLIEST_US, SystemStore
+
+_STREAMED_AT_ONCE = 100_000
+_series, _polled = schema.series.c, schema.polled_readings.c
+
+
+@dataclass(frozen=True)
+class MeterReading:
+    """One polled value: by default the generation register, in kWh."""
+
+    station: str
+    meter: str
+    system: str
+    time: datetime
+    value: float
+    serial: str = ""
+    rollover_kwh: float | None = None
+    kind: Kind = Kind.REGISTER
+    interval_s: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.station or self.time.tzinfo is None:
+            raise ValueError("A polled reading needs a station, and a time with a zone.")
+
+    @property
+    def series(self) -> Series:
+        return Series(self.system, self.kind, self.interval_s, self.meter, station=self.station)
+
+
+@dataclass(frozen=True)
+class SeriesSummary:
+    series: Series
+    count: int
+    first_time: datetime
+    last_time: datetime
+    last_value: float
+
+
+class ReadingStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        # Polled series and counters are never deleted.
+        self._series_ids: dict[Series, int] = {}
+        self._counter_ids: dict[tuple[str, float | None], int] = {}
+
+    def add(self, readings: Sequence[MeterReading]) -> int:
+        """One transaction. Returns how many were new; a value that is not finite is no reading."""
+        readings = [reading for reading in readings if math.isfinite(reading.value)]
+        if not readings:
+            return 0
+        series, counters = dict(self._series_ids), dict(self._counter_ids)
+        with self._database.writing() as connection:
+            for new in sorted({reading.series for reading in readings} - series.keys(), key=repr):
+                series[new] = series_id(connection, new)
+            for key in sorted({(r.serial, r.rollover_kwh) for r in readings} - counters.keys(), key=repr):
+                counters[key] = counter_id(connection, *key)
+            rows = [
+                {
+                    "series_id": series[reading.series],
+                    "time_us": to_us(reading.time),
+                    "value": reading.value,
+                    "counter_id": counters[reading.serial, reading.rollover_kwh],
+                }
+                for reading in readings
+            ]
+            added = _insert_polled(connection, rows)
+        self._series_ids, self._counter_ids = series, counters
+        return added
+
+    def summaries(self, *, system: str | None = None) -> list[SeriesSummary]:
+        """Each series' span and last reading, at a cost that does not grow with its length."""
+        with self._database.reading() as connection:
+            rows = _series_rows(connection, [] if system is None else [_series.system == system])
+        return [
+            SeriesSummary(
+                Series.of(row),
+                row._mapping["count"],
+                from_us(row.first_us),
+                from_us(row.last_us),
+                row.last_value,
+            )
+            for row in rows
+        ]
+
+    def stream(
+        self,
+        *,
+        systems: Sequence[str] | None = None,
+        kinds: Sequence[Kind] | None = None,
+        start: datetime | None = None,
+        end: datetime | None = None,
+    ) -> Iterator[tuple[Series, pd.DataFrame]]:
+        """Raw readings in bounded parts, with columns time (UTC), value, serial and import_id (0 if polled)."""
+        chosen = [] if systems is None else [_series.system.in_(systems)]
+        chosen += [] if kinds is None else [_series.kind.in_(kinds)]
+        low_us, high_us = _bounds(start, end)
+        with self._database.reading() as connection:
+            for row in _series_rows(connection, chosen):
+                stride_us, end_us = stretch_us(row, _STREAMED_AT_ONCE), min(high_us, row.last_us + 1)
+                for start_us in range(max(low_us, row.first_us), end_us, stride_us):
+                    part = load(
+                        connection, row.id, bool(row.station), start_us, min(start_us + stride_us, end_us)
+                    )
+                    counters, places = counters_of(connection, part)
+                    serials = np.array([counter.serial for counter in counters], object)[places]
+                    columns = {"value": part.value, "serial": serials, "import_id": part.import_id}
+                    yield Series.of(row), pd.DataFrame({"time": _index(part.time_us), **columns})
+
+    def power_and_weather(
+        self, system: str, *, start: datetime | None = None, end: datetime | None = None
+    ) -> pd.DataFrame:
+        """By UTC time: `power` in kW, and the weather of the system or else its site, as in `weather`.
+
+        Power comes from the fullest series of power or interval energy, or else from a register's steps;
+        the others fill in before and after it. Times are as stored, so columns may not line up.
+        """
+        site = SystemStore(self._database).get(system).site
+        owners = (_series.system == system) | ((_series.system == "") & (_series.site == (site or "")))
+        return self._table(owners, *_bounds(start, end))
+
+    def weather(
+        self, site: str, *, start: datetime | None = None, end: datetime | None = None
+    ) -> pd.DataFrame:
+        """By UTC time, a column for each kind, such as `poa`. Further sensors are `poa_CHANNEL`."""
+        if not site:
+            raise StoreError("Name the site whose weather is wanted.")
+        return self._table(_series.site == site, *_bounds(start, end))
+
+    def _table(self, owners: sa.ColumnElement[bool], start_us: int, end_us: int) -> pd.DataFrame:
+        columns: dict[str, pd.Series[float]] = {}
+        main_channels: dict[str, str] = {}
+        with self._database.reading() as connection:
+            rows = _series_rows(connection, [owners, _series.kind != Kind.DAY])
+            for row in sorted(rows, key=_preference):
+                if row.kind in ENERGY_KINDS:
+                    name = "power"
+                else:
+                    is_main = main_channels.setdefault(row.kind, row.channel) == row.channel
+                    name = row.kind if is_main else f"{row.kind}_{row.channel or 'other'}"
+                time_us, value = _values(connection, row, start_us, end_us)
+                if len(value):
+                    columns[name] = _extended(columns.get(name), pd.Series(value, _index(time_us)))
+        if not columns:
+            return pd.DataFrame(index=_index(np.empty(0, np.int64)))
+        return pd.concat(columns, axis=1, sort=True)
+
+
+def _insert_polled(connection: sa.Connection, rows: list[dict[str, Any]]) -> int:
+    insert = insert_into(connection, schema.polled_readings).on_conflict_do_nothing()
+    added = defaultdict(list)
+    for row in connection.execute(insert.returning(_polled.series_id, _polled.time_us, _polled.value), rows):
+        added[row.series_id].append((row.time_us, row.value))
+    notes = [
+        {"series_id": number, "added": len(new), "from_us": min(new)[0]}
+        | dict(zip(("until_us", "newest"), max(new), strict=True))
+        for number, new in sorted(added.items())
+    ]
+    if notes:
+        connection.execute(NOTE_ADDED, notes)
+    return sum(map(len, added.values()))
+
+
+def _series_rows(connection: sa.Connection, conditions: Sequence[sa.ColumnElement[bool]]) -> list[Any]:
+    rows = connection.execute(schema.series.select().where(*conditions))
+    return sorted(rows, key=lambda row: (row.site, row.system, row.kind, row.id))
+
+
+def _bounds(start: datetime | None, end: datetime | None) -> tuple[int, int]:
+    return EARLIEST_US if start is None else to_us(start), LATEST_US if end is None else to_us(end)
+
+
+def _index(time_us: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(time_us.view("M8[us]"), tz="UTC", name="time")
+
+
+def _preference(row: Any) -> tuple[bool, bool, bool, int]:
+    return row.kind == Kind.REGISTER, not row.system, bool(row.channel), -row._mapping["count"]
+
+
+def _values(connection: sa.Connection, row: Any, start_us: int, end_us: int) -> tuple[Ints, Floats]:
+    readings = load(connection, row.id, bool(row.station), start_us, end_us)
+    if row.kind == Kind.INTERVAL:
+        return readings.time_us, readings.value * 3600 / row.interval_s
+    if row.kind != Kind.REGISTER:
+        return readings.time_us, readings.value
+    steps = Deriver(connection, row).steps(readings)
+    hours = np.diff(steps.time_us) / HOUR_US
+    usable = (steps.quality == Quality.OK) & (hours < 1.5)
+    return steps.time_us[:-1][usable], (steps.kwh / hours)[usable]
+
+
+def _extended(best: "pd.Series[float] | None", other: "pd.Series[float]") -> "pd.Series[float]":
+    if best is None:
+        return other
+    return pd.concat([other[other.index < best.index[0]], best, other[other.index > best.index[-1]]])

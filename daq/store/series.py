@@ -1,0 +1,186 @@
+"""What a series is, and how its raw readings are laid out and loaded."""
+
+from dataclasses import asdict, dataclass, fields
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from daq.errors import StoreError
+from daq.store import schema
+from daq.store.database import insert_new
+from daq.store.systems import EARLIEST_US, check_name
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+LATEST_US = -EARLIEST_US
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+class Kind(StrEnum):
+    """The forms of energy come first, in the order in which they are trusted."""
+
+    REGISTER = "total_kwh"
+    DAY = "day_kwh"
+    INTERVAL = "kwh"
+    POWER = "kw"
+    POA = "poa"
+    GHI = "ghi"
+    MODULE_TEMP = "module_temp"
+    AMBIENT_TEMP = "ambient_temp"
+    WIND_SPEED = "wind_speed"
+
+
+ENERGY_KINDS = (Kind.REGISTER, Kind.DAY, Kind.INTERVAL, Kind.POWER)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity of a system or, for weather, of a site.
+
+    With `interval_s`, which INTERVAL and POWER need, a reading's time is the start of its interval.
+    `channel` tells apart two sensors or meters of one kind. `station` is set on polled series only.
+    """
+
+    system: str
+    kind: Kind
+    interval_s: int = 0
+    channel: str = ""
+    site: str = ""
+    station: str = ""
+
+    def __post_init__(self) -> None:
+        check_name(self.system or self.site)
+        if self.site and (self.system or self.kind in ENERGY_KINDS):
+            raise StoreError(
+                "A series belongs to a system or, if it is weather, to a site. Name one of them."
+            )
+        if self.kind in (Kind.INTERVAL, Kind.POWER) and self.interval_s <= 0:
+            raise StoreError(f"The {self.kind} series of {self.system} needs the length of its interval.")
+
+    @classmethod
+    def of(cls, row: Any) -> Self:
+        return cls(row.system, Kind(row.kind), row.interval_s, row.channel, row.site, row.station)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """In order of time, one for each. `import_id` is 0 for a polled reading."""
+
+    time_us: Ints
+    value: Floats
+    counter_id: Ints
+    import_id: Ints
+
+    def where(self, chosen: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+def to_us(time: datetime) -> int:
+    if time.tzinfo is None:
+        raise StoreError(f"The time {time} has no zone. Give it one.")
+    return (time - _EPOCH) // _MICROSECOND
+
+
+def from_us(time_us: int) -> datetime:
+    return _EPOCH + time_us * _MICROSECOND
+
+
+_FIND_SERIES = sa.select(schema.series.c.id).where(
+    *(schema.series.c[field.name] == sa.bindparam(field.name) for field in fields(Series))
+)
+
+
+def series_id(connection: sa.Connection, series: Series) -> int:
+    """Creates the series, and its system, if need be."""
+    key = asdict(series)
+    if (found := connection.scalar(_FIND_SERIES, key)) is None:
+        insert_new(connection, schema.systems, [{"name": series.system}] if series.system else [])
+        insert_new(connection, schema.series, [{**key, "count": 0}])
+        found = connection.scalar(_FIND_SERIES, key)
+    return int(found)
+
+
+def counter_id(connection: sa.Connection, serial: str, rollover_kwh: float | None) -> int:
+    key = {"serial": serial.replace("\0", "").strip(), "rollover_kwh": rollover_kwh or 0.0}
+    query = sa.select(schema.counters.c.id).filter_by(**key)
+    if (found := connection.scalar(query)) is None:
+        insert_new(connection, schema.counters, [key])
+        found = connection.execute(query).scalar_one()
+    return int(found)
+
+
+def counters_of(connection: sa.Connection, readings: Readings) -> tuple[list[Any], Ints]:
+    """The counters that the readings came from, and each reading's place in that list."""
+    ids, places = np.unique(readings.counter_id, return_inverse=True)
+    query = schema.counters.select().where(schema.counters.c.id.in_(ids.tolist())).order_by("id")
+    return list(connection.execute(query)), places
+
+
+def _lower(column: sa.Column[int], name: str) -> sa.Case[int]:
+    bound = sa.bindparam(name, type_=sa.BigInteger)
+    return sa.case((column < bound, column), else_=bound)
+
+
+_series = schema.series.c
+_is_newest = sa.func.coalesce(_series.last_us, EARLIEST_US) <= sa.bindparam("until_us", type_=sa.BigInteger)
+# Goes in the transaction that adds readings, so that a crash cannot leave daily energy looking fresh.
+NOTE_ADDED = (
+    schema.series.update()
+    .where(_series.id == sa.bindparam("series_id"))
+    .values(
+        count=_series["count"] + sa.bindparam("added"),
+        first_us=_lower(_series.first_us, "from_us"),
+        stale_from_us=_lower(_series.stale_from_us, "from_us"),
+        last_us=sa.case((_is_newest, sa.bindparam("until_us", type_=sa.BigInteger)), else_=_series.last_us),
+        last_value=sa.case((_is_newest, sa.bindparam("newest", type_=sa.Double)), else_=_series.last_value),
+    )
+)
+
+_polled, _blocks = schema.polled_readings.c, schema.imported_blocks.c
+_POLLED = (
+    sa.select(_polled.time_us, _polled.value, _polled.counter_id)
+    .where(_polled.series_id == sa.bindparam("id"))
+    .where(_polled.time_us >= sa.bindparam("start"), _polled.time_us < sa.bindparam("end"))
+    .order_by(_polled.time_us)
+)
+_IMPORTED = (
+    sa.select(_blocks.times_us, _blocks.readings, _blocks.counter_id, _blocks.import_id)
+    .join(schema.imports)
+    .where(_blocks.series_id == sa.bindparam("id"))
+    .where(_blocks.last_us >= sa.bindparam("start"), _blocks.first_us < sa.bindparam("end"))
+    # The earliest import is believed, unless a later one was told to replace it.
+    .order_by(sa.case((schema.imports.c.replaces, -_blocks.import_id), else_=_blocks.import_id), _blocks.id)
+)
+
+
+def load(connection: sa.Connection, series: int, polled: bool, start_us: int, end_us: int) -> Readings:
+    """From `start_us` up to, but without, `end_us`."""
+    bounds = {"id": series, "start": start_us, "end": end_us}
+    if polled:
+        rows = connection.execute(_POLLED, bounds).all()
+        # Doubles hold whole microseconds exactly until the year 2255.
+        table = np.fromiter(chain.from_iterable(rows), float, 3 * len(rows)).reshape(-1, 3)
+        time_us = table[:, 0].astype(np.int64)
+        return Readings(time_us, table[:, 1].copy(), table[:, 2].astype(np.int64), np.zeros_like(time_us))
+    blocks = connection.execute(_IMPORTED, bounds).all()
+    counts = [len(block.readings) // 8 for block in blocks]
+    readings = Readings(
+        np.frombuffer(b"".join(block.times_us for block in blocks), "<i8"),
+        np.frombuffer(b"".join(block.readings for block in blocks), "<f8"),
+        np.repeat(np.array([block.counter_id for block in blocks], np.int64), counts),
+        np.repeat(np.array([block.import_id for block in blocks], np.int64), counts),
+    )
+    if (np.diff(readings.time_us) <= 0).any():
+        readings = readings.where(np.unique(readings.time_us, return_index=True)[1])
+    return readings.where(slice(*np.searchsorted(readings.time_us, [start_us, end_us])))
+
+
+def stretch_us(row: Any, readings: int) -> int:
+    """About how long the series takes to gather so many readings."""
+    return max(1, int((row.last_us - row.first_us + 1) * readings // max(row._mapping["count"], 1)))

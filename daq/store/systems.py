@@ -1,0 +1,99 @@
+"""The PV systems that readings belong to."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import sqlalchemy as sa
+
+from daq.errors import StoreError
+from daq.store import schema
+from daq.store.database import Database, upsert
+
+EARLIEST_US = -(2**62)
+_MAX_NAME_CHARACTERS = 200
+
+
+@dataclass(frozen=True)
+class System:
+    """None means not stated. Without a `zone`, days are cut in UTC."""
+
+    name: str
+    nameplate_kw: float | None = None
+    site: str | None = None
+    zone: str | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    in_yard: bool | None = None
+    hardware_changes: tuple[date, ...] | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        if self.nameplate_kw is not None and not 0 < self.nameplate_kw < math.inf:
+            raise StoreError(f"The nameplate of {self.name} is {self.nameplate_kw}. Give a power above 0 kW.")
+        if not (abs(self.latitude_deg or 0) <= 90 and abs(self.longitude_deg or 0) <= 180):
+            raise StoreError(f"{self.name} needs a latitude within ±90° and a longitude within ±180°.")
+        try:
+            ZoneInfo("UTC" if self.zone is None else self.zone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise StoreError(
+                f"The zone of {self.name}, {self.zone!r}, is unknown. Give one such as America/Phoenix."
+            ) from None
+
+
+def check_name(name: str) -> None:
+    if not name.strip() or len(name) > _MAX_NAME_CHARACTERS or "\0" in name:
+        raise StoreError(
+            f"{name[:40]!r} cannot be a name. Give 1 to {_MAX_NAME_CHARACTERS} characters of text."
+        )
+
+
+class SystemStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def save(self, systems: Iterable[System]) -> None:
+        """Add the systems, or change them. What is None stays as it is stored."""
+        with self._database.writing() as connection:
+            for system in sorted(systems, key=lambda system: system.name):
+                save_system(connection, system)
+
+    def all(self, *, site: str | None = None) -> dict[str, System]:
+        query = schema.systems.select()
+        if site is not None:
+            query = query.where(schema.systems.c.site == site)
+        with self._database.reading() as connection:
+            rows = connection.execute(query).all()
+        return {row.name: _system(row) for row in sorted(rows, key=lambda row: row.name)}
+
+    def get(self, name: str) -> System:
+        with self._database.reading() as connection:
+            row = _stored(connection, name)
+        if row is None:
+            names = ", ".join(list(self.all())[:10])
+            hint = f"Its systems include {names}." if names else "It has none."
+            raise StoreError(f"There is no system {name!r} in {self._database.label}. {hint}")
+        return _system(row)
+
+
+def save_system(connection: sa.Connection, system: System) -> None:
+    row = {name: value for name, value in asdict(system).items() if value is not None}
+    if system.hardware_changes is not None:
+        row["hardware_changes"] = sorted({day.isoformat() for day in system.hardware_changes})
+    old = _stored(connection, system.name)
+    upsert(connection, schema.systems, row)
+    if old is None or any(row[name] != getattr(old, name) for name in row.keys() & {"zone", "nameplate_kw"}):
+        series = schema.series.update().where(schema.series.c.system == system.name)
+        connection.execute(series.values(stale_from_us=EARLIEST_US))
+
+
+def _stored(connection: sa.Connection, name: str) -> Any:
+    return connection.execute(schema.systems.select().where(schema.systems.c.name == name)).first()
+
+
+def _system(row: Any) -> System:
+    changes = None if row.hardware_changes is None else tuple(map(date.fromisoformat, row.hardware_changes))
+    return System(**row._asdict() | {"hardware_changes": changes})
