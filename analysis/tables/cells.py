@@ -1,0 +1,57 @@
+"""What a cell or a row looks like, for telling headers, data and remarks apart."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from analysis.tables.numbers import is_missing, marks_that_fit, split_unit
+from analysis.tables.spellings import match_shape, shape_of
+
+VALUES = ("number", "time", "clock")
+TOTAL_WORDS = (
+    "total|sub-?total|grand total|sum|average|avg|mean|median|min|max|std|gesamt|mittelwert|totaal|somm"
+)
+_TOTAL = re.compile(
+    rf"(?:{TOTAL_WORDS})(?:s|e|es|me|a|summe|imum| ?dev)?[.:]?|(?:total|sum|summe|gesamt)[ :(].*",
+    re.IGNORECASE,
+)
+_ANY_DIGIT = str.maketrans("023456789", "1" * 9)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def kind_of(cell: str) -> str:
+    """ "empty", "number", "time", "clock" or "text"."""
+    return _kind_of_shape(cell.strip()[:100].translate(_ANY_DIGIT))
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_shape(text: str) -> str:
+    if is_missing(text):
+        return "empty"
+    if marks_that_fit(split_unit(text)[0]) or text.lower().lstrip("+-") == "inf":
+        return "number"
+    if match := match_shape(shape_of(text)):
+        return "time" if {"day", "first"} & match.re.groupindex.keys() else "clock"
+    return "text"
+
+
+def filled(cells: list[str]) -> list[str]:
+    return [cell for cell in map(str.strip, cells) if cell]
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell.strip()))
+
+
+def is_comment(cells: list[str]) -> bool:
+    """A module may be called #1, and a spreadsheet's errors begin with # too."""
+    first = cells[0].strip() if cells else ""
+    if not first.startswith(("#", "//", "```")):
+        return False
+    if len(filled(cells)) == 1 or kind_of(first[1:]) == "time":
+        return True
+    return first.startswith(("# ", "##", "//")) and first.strip("#") != ""

@@ -1,0 +1,148 @@
+"""Columns, and finding the one that a command needs."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from analysis.notices import InputError
+from analysis.tables.problems import quoted
+from analysis.tables.spellings import order_in_header
+from analysis.tables.units import as_unit, known_unit
+
+TIME_NAMES = (
+    *("time", "timestamp", "datetime", "date", "day", "ts", "localtime", "measuredon", "epoch", "unixtime"),
+    *("datum", "zeit", "uhrzeit", "zeitstempel", "datumzeit", "tijd", "fecha", "hora", "heure", "data"),
+)
+_BRACKET = re.compile(r"(.*)(?:\(([^()]*)\)|\[([^\[\]]*)\])", re.DOTALL)
+_NOT_SUFFIXES = frozenset({"year", "day", "month", "yr", "y", "oc", "days", "amp", "rad"})
+_LETTER_UNITS = {"temp": "cfk", "power": "w", "pm": "w"}
+_LISTED = 25
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a Table. The package's docstring describes the fields."""
+
+    index: int
+    header: str
+    label: str
+    name: str
+    unit: str | None
+    kind: str
+    above: tuple[str, ...] = ()
+    clock_index: int | None = None
+    """For a date column: the column that holds its time of day."""
+
+    def with_unit(self, unit: str) -> "Column":
+        return replace(self, unit=known_unit(unit) or unit)
+
+
+def normalise(text: str) -> str:
+    """Lower case, with one underscore between words: "Module Temp." becomes "module_temp"."""
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+
+
+def make_column(index: int, header: str, unit: str | None, kind: str, above: tuple[str, ...] = ()) -> Column:
+    """`unit` is what a units row or the cells say; the header's own comes first."""
+    label, stated = _split_bracket(header)
+    name = normalise(label)
+    if not stated and not unit:
+        stem, suffix = _split_suffix(label)
+        # One letter is more often a name (tc_F, Roof W) than a unit.
+        letters = "".join(letters for word, letters in _LETTER_UNITS.items() if word in stem)
+        if suffix and (len(name.rpartition("_")[2]) > 1 or name[-1:] in letters or len(suffix) > 2):
+            stated = suffix
+    return Column(index, header, label, name, stated or unit, kind, above)
+
+
+def _split_bracket(header: str) -> tuple[str, str | None]:
+    text = unicodedata.normalize("NFC", header).replace("\uff08", "(").replace("\uff09", ")")
+    if not (match := _BRACKET.fullmatch(text)):
+        return text, None
+    label, inside = match[1].strip(" _"), (match[2] or match[3] or "").strip()
+    if inside in ("", "-") or order_in_header(inside):
+        return label or text, None
+    unit = as_unit(inside) or (inside if match[3] and not inside[0].isdigit() else None)
+    return (label or inside, unit) if unit else (text, None)
+
+
+def _split_suffix(label: str) -> tuple[str, str | None]:
+    """ "poa_w_m2" gives "poa" and "W/m2"."""
+    starts = [0, *(gap.end() for gap in re.finditer(r"[\s_,/-]+|(?<=[a-z]{2})(?=[A-Z])", label))]
+    for start in starts[-3:]:
+        suffix = label[start:]
+        if suffix.lower() in _NOT_SUFFIXES or (start == 0 and len(suffix) == 1):
+            continue
+        if unit := known_unit(suffix) or (suffix if suffix.lower() in ("utc", "gmt", "mw") else None):
+            return normalise(label[:start]).removesuffix("_in"), unit
+    return normalise(label), None
+
+
+def _key(text: str) -> str:
+    return normalise(text).replace("_", "")
+
+
+def matching(columns: Sequence[Column], aliases: Iterable[str]) -> list[Column]:
+    keys = {_key(alias) for alias in aliases} - {""}
+    found = []
+    for column in columns:
+        if column.name.replace("_", "") in keys or _key(column.header) in keys:
+            found.append(column)
+            continue
+        stem, unit = _split_suffix(column.label)
+        if unit and _key(stem) in keys and (column.unit == unit or not _has_siblings(columns, column, stem)):
+            found.append(replace(column, unit=column.unit or unit))
+    return found
+
+
+def _has_siblings(columns: Sequence[Column], column: Column, stem: str) -> bool:
+    """Beside isc_B, isc_A is a module's current and not amperes."""
+    endings = (
+        c.name.removeprefix(stem + "_") for c in columns if c != column and c.name.startswith(stem + "_")
+    )
+    return any(len(ending) == 1 for ending in endings)
+
+
+def choose(columns: Sequence[Column], chosen: str) -> list[Column]:
+    """What the user's word fits best: a header as written, a name, or a column's number."""
+    return (
+        [column for column in columns if column.header == chosen.strip()]
+        or [column for column in columns if normalise(column.header) == normalise(chosen)]
+        or matching(columns, [chosen])
+        or [column for column in columns if str(column.index + 1) == chosen.strip()]
+    )
+
+
+def time_candidates(columns: Sequence[Column]) -> list[Column]:
+    named = [column for column in matching(columns, TIME_NAMES) if column.kind != "empty"]
+    dated = [column for column in columns if column.kind == "time"]
+    # "Data" and "day" are as often something else.
+    doubtful = [column for column in named if column.name not in ("data", "day")]
+    return [column for column in named if column.kind == "time"] or dated or doubtful
+
+
+def with_clock(columns: Sequence[Column], column: Column) -> Column:
+    """Joins a date to the time of day beside it, whichever of the two `column` is."""
+    clocks = [c for c in columns if c.kind == "clock"]
+    dates = [c for c in columns if c.kind == "time"]
+    if column.kind == "clock" and len(dates) == 1:
+        return replace(dates[0], clock_index=column.index)
+    beside = [c for c in clocks if c.index == column.index + 1]
+    partners = matching(clocks, TIME_NAMES) or beside
+    return replace(column, clock_index=partners[0].index) if partners and column.kind == "time" else column
+
+
+def only(
+    found: Sequence[Column], columns: Sequence[Column], wanted: str, place: str, option: str | None
+) -> Column:
+    if len(found) == 1:
+        return found[0]
+    if found:
+        listed = ", ".join(f"{quoted(c.header)} (column {c.index + 1})" for c in found[:_LISTED])
+        cure = f"Choose one, by name or number, with {option}." if option else "Rename or remove all but one."
+        raise InputError(f"{place}: several columns could be {wanted}: {listed}. {cure}")
+    listed = ", ".join(quoted(column.header) for column in columns[:_LISTED])
+    more = f" and {len(columns) - _LISTED} more" if len(columns) > _LISTED else ""
+    cure = f"Name the right one with {option}." if option else "Add or rename that column."
+    raise InputError(f"{place}: no column for {wanted}. The columns are {listed}{more}. {cure}")

@@ -1,0 +1,123 @@
+"""The rows of an xlsx sheet, as the text that its cells stand for."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any, cast
+
+from analysis.notices import InputError
+from analysis.tables import problems
+from analysis.tables.cells import VALUES, Row, kind_of
+from analysis.tables.layout import no_rows, take_head
+from analysis.tables.problems import Log, check_size, quoted
+from analysis.tables.source import Source
+
+_MAX_ROWS = 1_048_576
+_MAX_CELLS = 50_000_000
+
+
+class Sheet:
+    def __init__(self, source: Source, wanted: str | None, log: Log) -> None:
+        self._log = log
+        self._rows_read = 0
+        with self._guard():
+            import openpyxl
+
+            stream = cast(IO[bytes], source.stream)
+            size = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+            check_size(log.path, size, log.path.stat().st_size, problems.MAX_WORKBOOK_BYTES)
+            sheets = openpyxl.load_workbook(
+                stream, read_only=True, data_only=True, keep_links=False
+            ).worksheets
+            self._stated_rows = {sheet.title: sheet.max_row for sheet in sheets}
+        self._sheet = self._named(sheets, wanted) if wanted else self._with_data(sheets)
+        head = take_head(self._rows(self._sheet))
+        self._width = max((len(row.cells) for row in head), default=0)
+        self.head = [self._padded(row) for row in head]
+
+    def rows(self) -> Iterator[Row]:
+        return map(self._padded, self._rows(self._sheet))
+
+    def progress(self) -> float:
+        return min(self._rows_read / max(self._stated_rows[self._sheet.title] or _MAX_ROWS, 1), 1.0)
+
+    def _padded(self, row: Row) -> Row:
+        return Row(row.line, row.cells + [""] * (self._width - len(row.cells))) if row.cells else row
+
+    def _named(self, sheets: list[Any], wanted: str) -> Any:
+        found = [sheet for sheet in sheets if sheet.title.strip().casefold() == wanted.strip().casefold()]
+        found += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+        if not found:
+            titles = ", ".join(quoted(sheet.title) for sheet in sheets)
+            raise InputError(f"{self._log.path} has no sheet {wanted!r}. --sheet can be {titles}.")
+        return found[0]
+
+    def _with_data(self, sheets: list[Any]) -> Any:
+        """The first sheet of numbers, passing over notes and small summaries."""
+        sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+        if len(sheets) < 2:
+            if not sheets:
+                raise no_rows(self._log)
+            return sheets[0]
+        heads = (take_head(self._rows(sheet)) for sheet in sheets)
+        counts = [sum(kind_of(cell) in VALUES for row in head for cell in row.cells) for head in heads]
+        chosen = next(s for s, count in zip(sheets, counts, strict=True) if 4 * count >= max(counts))
+        if others := [quoted(s.title) for s, n in zip(sheets, counts, strict=True) if n and s is not chosen]:
+            message = f"sheet {quoted(chosen.title)} was read. For {', '.join(others)}, give --sheet."
+            self._log.add("sheet_assumed", message)
+        return chosen
+
+    def _rows(self, sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs state a wrong size
+        rows, cell_count = iter(sheet.iter_rows()), 0
+        for line in range(1, _MAX_ROWS + 2):
+            with self._guard():
+                if (row := next(rows, None)) is None:
+                    return
+                cells = [_text(cell) for cell in row]
+            self._rows_read, cell_count = line, cell_count + len(cells)
+            if cell_count > _MAX_CELLS:
+                break
+            while cells and not cells[-1]:
+                cells.pop()
+            yield Row(line, cells)
+        raise InputError(
+            f"{self._log.path} has more than the limit of {_MAX_ROWS:,} rows or {_MAX_CELLS:,} cells. Save it as CSV."
+        )
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except InputError:
+            raise
+        except Exception as error:  # a damaged workbook fails in openpyxl with any kind of exception
+            raise InputError(
+                f"{self._log.path} is not an xlsx workbook, or is damaged. Unpack it if it is a zip "
+                "archive; otherwise save it again as xlsx or CSV."
+            ) from error
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime):
+        return (
+            value.isoformat(" ")
+            if "h" in cell.number_format.lower() or value.time() != datetime.time()
+            else str(value.date())
+        )
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if cell.number_format.endswith("%") and "\\%" not in cell.number_format:
+            return f"{value * 100:.15g}%"
+        if set(cell.number_format) == {"0"} and value == int(value):
+            return f"{int(value):0{len(cell.number_format)}}"
+        return repr(value).removesuffix(".0")
+    return str(value).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")

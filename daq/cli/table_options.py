@@ -1,0 +1,55 @@
+"""The options of every command that reads a table: each settles something that a file can leave open.
+
+    def command(date_order: DateOrder = None, decimal: Decimal = None, encoding: Encoding = None,
+                sheet: Sheet = None, timezone: Timezone = None):
+        options = read_options(date_order, decimal, encoding, sheet, timezone)
+
+The reader's messages name these options, so a command takes all five. `read_options` raises InputError.
+"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from analysis.tables import ReadOptions
+
+DateOrder = Annotated[
+    str | None,
+    typer.Option(
+        "--date-order", metavar="dmy|mdy|ymd", help="How to read 01/02/2024, if the file leaves it open."
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option("--decimal", metavar="point|comma", help="The decimal mark, if the file leaves it open."),
+]
+Encoding = Annotated[
+    str | None, typer.Option("--encoding", metavar="NAME", help="The file's code page, such as cp1251.")
+]
+Sheet = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The xlsx sheet, by name or number.")
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option("--timezone", metavar="ZONE", help="For times without an offset: Europe/Berlin, or UTC-7."),
+]
+
+_SPELLINGS = {"point": ".", "dot": ".", "comma": ",", "day-first": "dmy", "month-first": "mdy"}
+
+
+def read_options(
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    timezone: str | None = None,
+) -> "ReadOptions":
+    # Imported late, so that --help does not wait for pandas.
+    from analysis.tables import ReadOptions
+
+    return ReadOptions(_plain(date_order), _plain(decimal), encoding, sheet, timezone)
+
+
+def _plain(word: str | None) -> str | None:
+    return word and _SPELLINGS.get(word.lower(), word.lower())
