@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _NEAR_MIDNIGHT_US = 2 * HOUR_US
 _NEGLIGIBLE_SHARE = 0.005
 _ABRUPT_KW = 5.0
 _ABRUPT_RATIO = 10
+_LIKELY_RATIO = 3
 _IMPOSSIBLE_RATIO = 30
 _IMPOSSIBLE_ALONE_KW = 1e5
 _USUAL_ROLLOVERS_KWH = np.sort([*10.0 ** np.arange(3, 10), 2**31 / 1000, 2**32 / 1000])
@@ -109,73 +111,84 @@ class _Register:
     def _without_excursions(self, falls: Ints) -> Flags:
         """Each fall may begin a dip that leaps back, or end a spike that leapt up."""
         believed = np.ones(len(self.total), bool)
+        kw = self._kw()
         for fall in falls.tolist():
             low, high = self._memory(fall)
-            while believed[fall]:
-                earlier = low + np.flatnonzero(believed[low:fall])
-                false = self._excursion(earlier, fall, high) if len(earlier) else earlier
-                if not len(false):
+            while believed[fall] and len(earlier := low + np.flatnonzero(believed[low:fall])):
+                if self.total[earlier[-1]] - self.total[fall] <= _jitter(self.total[earlier[-1]]):
                     break
-                believed[false] = False
+                likely_kw = self._limits_kw(kw, fall - 1)[0]
+                later = np.arange(fall, min(high, len(believed)))
+                stretches = [self._dip(earlier[-1], later, likely_kw), self._spike(earlier, fall, likely_kw)]
+                if not any(map(len, stretches)):
+                    break
+                # Where both fit, as between two glitches, blame the shorter stretch.
+                believed[min(filter(len, stretches), key=len)] = False
         return believed
 
-    def _excursion(self, earlier: Ints, fall: int, high: int) -> Ints:
-        before, after = self.total[earlier], self.total[fall:high]
-        depth, jitter = before[-1] - after[0], _jitter(before[-1:])[0]
-        readings = []
-        if depth > jitter:
-            back = int(np.argmax(after >= before[-1] - jitter))
-            if back and np.diff(after[: back + 1]).max() >= depth / 2:
-                readings.append((after[back] - before[-1], np.arange(fall, fall + back)))
-            below = np.flatnonzero(before <= after[0] + jitter)
-            if len(below) and np.diff(before[below[-1] :]).max(initial=0) >= depth / 2:
-                readings.append((after[0] - before[below[-1]], earlier[below[-1] + 1 :]))
-        if not readings:
-            return earlier[:0]
-        # Where both fit, as between two glitches, blame the shorter stretch.
-        return min(readings, key=lambda reading: (len(reading[1]), -reading[0]))[1]
+    def _follows(self, first: Any, second: Any, likely_kw: float, *, wrapped: bool = False) -> Flags:
+        """Whether the register could truly go from the first readings to the second."""
+        gain_kwh = self.total[second] - self.total[first] + (self._rollover[first] if wrapped else 0)
+        hours = np.maximum((self.time_us[second] - self.time_us[first]) / HOUR_US, 1)
+        return np.asarray((gain_kwh >= -_jitter(self.total[first])) & (gain_kwh <= likely_kw * hours))
+
+    def _dip(self, last_true: int, later: Ints, likely_kw: float) -> Ints:
+        depth = self.total[last_true] - self.total[later[0]]
+        back = int(np.argmax(self._follows(last_true, later, likely_kw)))
+        if back and np.diff(self.total[later[: back + 1]]).max() >= depth / 2:
+            return later[:back]
+        back = int(np.argmax(self._follows(last_true, later, likely_kw, wrapped=True)))
+        return later[: back if back and not self._follows(later[back - 1], later[back], likely_kw) else 0]
+
+    def _spike(self, earlier: Ints, fall: int, likely_kw: float) -> Ints:
+        height = self.total[earlier[-1]] - self.total[fall]
+        below = np.flatnonzero(self._follows(earlier, fall, likely_kw))
+        if len(below) and np.diff(self.total[earlier[below[-1] :]]).max(initial=0) >= height / 2:
+            return earlier[below[-1] + 1 :]
+        below = np.flatnonzero(self._follows(earlier, fall, likely_kw, wrapped=True))
+        false = earlier[below[-1] + 1 :] if len(below) else earlier[:0]
+        return false[:0] if len(false) and self._follows(earlier[below[-1]], false[0], likely_kw) else false
+
+    def _kw(self) -> Floats:
+        return np.maximum(np.diff(self.total), 0) / (np.diff(self.time_us) / HOUR_US)
 
     def steps(self) -> tuple[Floats, Ints]:
-        kwh = np.diff(self.total)
+        kwh, kw = np.diff(self.total), self._kw()
         quality = np.zeros(len(kwh), np.int64)
-        hours = np.diff(self.time_us) / HOUR_US
-        kw = np.maximum(kwh, 0) / hours
         # Some registers move only once an hour.
-        allowed_h = np.maximum(hours, 1)
+        hours = np.maximum(np.diff(self.time_us) / HOUR_US, 1)
         beside_kw = np.minimum(np.append(0, kw[:-1]), np.append(kw[1:], 0))
-        leaps = np.flatnonzero(kwh / allowed_h > np.maximum(_ABRUPT_KW, _ABRUPT_RATIO * beside_kw))
+        leaps = np.flatnonzero(kwh / hours > np.maximum(_ABRUPT_KW, _ABRUPT_RATIO * beside_kw))
         for step in leaps.tolist():
-            if kwh[step] > self._limit_kw(kw, step) * allowed_h[step]:
+            if kwh[step] > self._limits_kw(kw, step)[1] * hours[step]:
                 kwh[step], quality[step] = 0, Quality.JUMP
         self.upsets_us += self.time_us[leaps[-1:] + 1].tolist()
         for step in (self._falls() - 1).tolist():
-            kwh[step], quality[step] = self._fall(step, self._limit_kw(kw, step), allowed_h[step])
+            kwh[step], quality[step] = self._fall(step, self._limits_kw(kw, step)[0] * hours[step])
         return kwh, quality
 
-    def _limit_kw(self, kw: Floats, step: int) -> float:
-        """More than this the system cannot make, going by its nameplate and by the steps around."""
+    def _limits_kw(self, kw: Floats, step: int) -> tuple[float, float]:
+        """The most that the system is likely to make, and the most it can, by its nameplate and the steps around."""
         low, high = self._memory(step)
         others = np.concatenate([kw[low:step], kw[step + 1 : high]])
         others = others[others > 0]
-        usual_kw = float(np.quantile(others, 0.9, method="lower")) if len(others) else 0.0
-        if self._nameplate_kw:
-            return max(2 * self._nameplate_kw, 3 * usual_kw)
-        if usual_kw:
-            return _IMPOSSIBLE_RATIO * usual_kw
-        return _ABRUPT_KW if self.total[step] == 0 else _IMPOSSIBLE_ALONE_KW
+        rank = int(0.9 * (len(others) - 1))
+        usual_kw = float(np.partition(others, rank)[rank]) if len(others) else 0.0
+        likely_kw = max(_LIKELY_RATIO * usual_kw, 2 * (self._nameplate_kw or 0), _ABRUPT_KW)
+        if self._nameplate_kw or (not usual_kw and self.total[step] == 0):
+            return likely_kw, likely_kw
+        return likely_kw, _IMPOSSIBLE_RATIO * usual_kw or _IMPOSSIBLE_ALONE_KW
 
-    def _fall(self, step: int, limit_kw: float, hours: float) -> tuple[float, Quality]:
+    def _fall(self, step: int, likely_kwh: float) -> tuple[float, Quality]:
         before, after, rollover = self.total[step], self.total[step + 1], self._rollover[step]
-        possible_kwh = limit_kw * hours
+        widest_kwh = rollover / 2
         if np.isnan(rollover):
             rollover = _USUAL_ROLLOVERS_KWH[np.searchsorted(_USUAL_ROLLOVERS_KWH[:-1], before)]
-            # A guess at the rollover must fit the system's usual pace, or a reset would pass for one.
-            wrap_limit_kwh = min(possible_kwh / 10, rollover / 20)
-        else:
-            wrap_limit_kwh = min(possible_kwh, rollover / 2)
-        if 0 <= rollover - before + after <= wrap_limit_kwh:
+            widest_kwh = rollover / 20
+        if 0 <= rollover - before + after <= min(likely_kwh, widest_kwh):
             return float(rollover - before + after), Quality.OK
-        from_zero = 0 <= after <= min(possible_kwh / (1 if self._nameplate_kw else 10), before / 2)
+        # The newest reading may yet prove false.
+        from_zero = step + 2 < len(self.total) and 0 <= after <= min(likely_kwh, before / 2)
         return float(after) if from_zero else 0.0, Quality.RESET
 
 

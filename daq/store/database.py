@@ -35,6 +35,10 @@ _SERVER_OPTIONS = {
 _migrating = threading.Lock()
 
 
+class Unstorable(StoreError):
+    """The fault lies with what was to be written, not with the database."""
+
+
 class Database:
     """A SQLite file by path or URL, or PostgreSQL by URL. With `create=False` a missing one is an error."""
 
@@ -84,6 +88,8 @@ class Database:
                 f"The database {self.label} is unavailable: {self._cause(error)}. "
                 "Check its address, its disk space and who else is writing to it."
             ) from None
+        except sa.exc.DataError as error:
+            raise Unstorable(f"The database {self.label} refused a value: {self._cause(error)}.") from None
         except sa.exc.DatabaseError as error:
             raise StoreError(f"The database {self.label} cannot be used: {self._cause(error)}.") from None
 

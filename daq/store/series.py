@@ -10,9 +10,8 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from daq.errors import StoreError
 from daq.store import schema
-from daq.store.database import insert_new
+from daq.store.database import Unstorable, insert_new
 from daq.store.systems import EARLIEST_US, check_name
 
 Ints = NDArray[np.int64]
@@ -57,11 +56,11 @@ class Series:
     def __post_init__(self) -> None:
         check_name(self.system or self.site)
         if self.site and (self.system or self.kind in ENERGY_KINDS):
-            raise StoreError(
+            raise Unstorable(
                 "A series belongs to a system or, if it is weather, to a site. Name one of them."
             )
         if self.kind in (Kind.INTERVAL, Kind.POWER) and self.interval_s <= 0:
-            raise StoreError(f"The {self.kind} series of {self.system} needs the length of its interval.")
+            raise Unstorable(f"The {self.kind} series of {self.system} needs the length of its interval.")
 
     @classmethod
     def of(cls, row: Any) -> Self:
@@ -83,7 +82,7 @@ class Readings:
 
 def to_us(time: datetime) -> int:
     if time.tzinfo is None:
-        raise StoreError(f"The time {time} has no zone. Give it one.")
+        raise Unstorable(f"The time {time} has no zone. Give it one.")
     return (time - _EPOCH) // _MICROSECOND
 
 

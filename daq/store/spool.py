@@ -10,10 +10,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import sqlalchemy as sa
-
-from daq.errors import StoreError, StoreUnavailable
-from daq.store.database import Database
+from daq.errors import StoreError
+from daq.store.database import Database, Unstorable
 from daq.store.events import Event, EventKind, EventStore
 from daq.store.readings import MeterReading, ReadingStore
 from daq.store.series import Kind
@@ -129,9 +127,7 @@ def _write_what_can_be(write: Callable[[Sequence[Item]], None], items: Sequence[
     """One item that can never be stored must not block those behind it."""
     try:
         write(items)
-    except StoreUnavailable:
-        raise
-    except StoreError:
+    except Unstorable:
         if len(items) <= 1:
             return list(items)
         half = len(items) // 2
@@ -183,23 +179,12 @@ class SpooledWriter:
 
     def _store(self, items: Sequence[Item]) -> None:
         database, readings = self._opened()
-        try:
-            readings.add([item for item in items if isinstance(item, MeterReading)])
-            EventStore(database).add([item for item in items if isinstance(item, Event)])
-        except StoreError as error:
-            if not _is_the_items_fault(error):
-                raise StoreUnavailable(str(error)) from None
-            raise
+        readings.add([item for item in items if isinstance(item, MeterReading)])
+        EventStore(database).add([item for item in items if isinstance(item, Event)])
 
     def close(self) -> None:
         if self._stores is not None:
             self._stores[0].close()
-
-
-def _is_the_items_fault(error: StoreError) -> bool:
-    """A damaged database or a withdrawn permission is no reason to drop readings."""
-    cause = error.__context__
-    return cause is None or isinstance(cause, sa.exc.DataError)
 
 
 def _write_through(path: Path, mode: str, content: bytes) -> None:

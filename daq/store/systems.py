@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from daq.errors import StoreError
 from daq.store import schema
-from daq.store.database import Database, upsert
+from daq.store.database import Database, Unstorable, upsert
 
 EARLIEST_US = -(2**62)
 _MAX_NAME_CHARACTERS = 200
@@ -46,7 +46,7 @@ class System:
 
 def check_name(name: str) -> None:
     if not name.strip() or len(name) > _MAX_NAME_CHARACTERS or "\0" in name:
-        raise StoreError(
+        raise Unstorable(
             f"{name[:40]!r} cannot be a name. Give 1 to {_MAX_NAME_CHARACTERS} characters of text."
         )
 

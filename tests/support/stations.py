@@ -17,7 +17,12 @@ SHORT_SWEEP = {"step_deg": 20, "max_aoi_deg": 60, "dwell_s": 16}
 
 def simulated_station(**changes):
     """The example station with a short sweep and no clouds. Each keyword updates that table."""
-    tables = tomllib.loads(example_station(simulated=True))
+    drivers = {
+        role: changes[role]["driver"]
+        for role in ("logger", "tracker")
+        if "driver" in (changes.get(role) or ())
+    }
+    tables = tomllib.loads(example_station(simulated=True, **drivers))
     tables["sweep"] |= SHORT_SWEEP
     tables["simulation"]["clouds_per_hour"] = 0
     for key, change in changes.items():

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
-import pvlib
 import pytest
 
 from config import ConfigError
@@ -13,9 +12,17 @@ from daq.errors import StoreUnavailable, SweepRefused
 from daq.store import SweepState
 from daq.store.sweeps import Verdict
 from daq.sweep import SweepControl, analyse_stored
-from daq.sweep.engine import NOT_STOPPED
 from daq.sweep.lock import sole_driver
+from daq.sweep.safety import NOT_STOPPED
 from drivers.roles import Pose
+from tests.daq.sweep.checks import (
+    assert_near_truth,
+    good_angles,
+    moving_to,
+    sampling_at,
+    true_aoi_deg,
+    warning_codes,
+)
 from tests.support.stations import once, open_bench
 
 
@@ -30,36 +37,6 @@ def swept(tmp_path_factory):
     with open_bench(tmp_path_factory.mktemp("sweep"), logger={"security_code": 54321}) as opened:
         outcome, sweep = opened.sweep()
         yield opened, outcome, sweep
-
-
-def moving_to(aoi_deg):
-    return lambda progress: progress.target_aoi_deg == aoi_deg and progress.phase == "moving"
-
-
-def sampling_at(aoi_deg):
-    return lambda progress: progress.target_aoi_deg == aoi_deg and progress.phase == "sampling"
-
-
-def good_angles(sweep):
-    return [dwell.target_aoi_deg for dwell in sweep.dwells if dwell.verdict is Verdict.GOOD]
-
-
-def warning_codes(sweep):
-    return {warning.code for warning in analyse_stored(sweep).warnings}
-
-
-def true_aoi_deg(bench, at):
-    site, pose = bench.station.site, bench.world.mount.true_pose(at)
-    sun = pvlib.solarposition.get_solarposition(
-        at, site.latitude_deg, site.longitude_deg, site.altitude_m
-    ).iloc[0]
-    return pvlib.irradiance.aoi(90 - pose.elevation_deg, pose.azimuth_deg, sun.apparent_zenith, sun.azimuth)
-
-
-def assert_near_truth(bench, sweep, tolerance=0.01):
-    for module in analyse_stored(sweep).result.modules:
-        for point in module.points:
-            assert point.f2 == pytest.approx(bench.world.true_f2(module.name, point.aoi), abs=tolerance)
 
 
 def test_takes_normal_incidence_before_and_after_then_stows(swept):
@@ -330,7 +307,9 @@ def test_a_missing_field_is_refused_before_anything_moves(bench):
 
 
 def test_a_tracker_that_is_being_driven_is_refused_under_any_of_its_names(bench):
-    with sole_driver(bench.station.tracker.address.replace("127.0.0.1", "localhost")):
+    address = bench.station.tracker.address.replace("127.0.0.1", "localhost")
+    alias = bench.station.tracker.model_copy(update={"address": address})
+    with sole_driver(bench.station.model_copy(update={"tracker": alias})):
         with pytest.raises(SweepRefused, match="Another heliodaq process"):
             bench.sweep()
         assert bench.world.mount.moves == 0

@@ -1,0 +1,244 @@
+"""`heliodaq export`: what the database holds, as CSV on standard output."""
+
+import csv
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, date, datetime, timedelta
+from itertools import repeat
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from analysis import InputError
+from config import Station
+from config.loading import validate
+from daq.cli.output import new_app
+from daq.reports.csv_files import _safe as safe_cell
+from daq.store import (
+    DailyStore,
+    Database,
+    EventStore,
+    Kind,
+    LoggerStore,
+    ReadingStore,
+    SweepStore,
+    SystemStore,
+)
+from daq.store.daily import QUALITY_NAMES
+from daq.store.sweeps import StoredSweep, storable
+
+app = new_app()
+
+Db = Annotated[str, typer.Option(metavar="URL", help="A SQLite file, or a PostgreSQL URL.")]
+Systems = Annotated[list[str] | None, typer.Option("--system", metavar="NAME", help="Only these systems.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="WHEN", help="From this date or time; UTC unless it says.")
+]
+End = Annotated[str | None, typer.Option(metavar="WHEN", help="Through this date, or up to this time.")]
+StationName = Annotated[str | None, typer.Option("--station", metavar="NAME", help="Only this station.")]
+Row = Sequence[Any]
+
+
+@app.callback()
+def export() -> None:
+    """Write what the database holds as CSV on standard output."""
+
+
+@app.command()
+def daily(
+    db: Db,
+    systems: Systems = None,
+    site: Annotated[str | None, typer.Option(metavar="NAME", help="Only this site's systems.")] = None,
+    start: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="First day.")] = None,
+    end: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Last day.")] = None,
+) -> None:
+    """Each system's kWh by local day. The quality of a measured day is `ok`."""
+    _check_order(start, end)
+    with Database(db, create=False) as database:
+        _check_systems(database, systems)
+        if site is not None and not SystemStore(database).all(site=site):
+            raise InputError(f"No system in {database.label} is at the site {site!r}. Check its name.")
+        found = DailyStore(database).stream(
+            systems=systems, site=site, start=start.date() if start else None, end=end.date() if end else None
+        )
+        rows = (
+            row
+            for name, days in found
+            for row in zip(
+                days.day.astype("M8[D]").astype(str).tolist(),
+                repeat(safe_cell(name)),
+                (days.kwh.round(6) + 0.0).tolist(),
+                [QUALITY_NAMES[quality] for quality in days.quality.tolist()],
+            )
+        )
+        _write(["date", "system", "kwh", "quality"], rows)
+
+
+@app.command()
+def readings(
+    db: Db,
+    systems: Systems = None,
+    kinds: Annotated[list[Kind] | None, typer.Option("--kind", help="Only these kinds.")] = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """Raw meter and weather readings, each with its source."""
+    span = _span(start, end)
+
+    def rows(store: ReadingStore) -> Iterator[Row]:
+        for series, part in store.stream(systems=systems, kinds=kinds, **span):
+            times = part["time"].to_numpy("M8[us]")
+            unit: Any = "D" if series.kind == Kind.DAY else "us" if (times.view("i8") % 10**6).any() else "s"
+            stamps = np.datetime_as_string(times, unit, "naive" if unit == "D" else "UTC").tolist()
+            system, site, channel, station = _safe(
+                [series.system, series.site, series.channel, series.station]
+            )
+            serials = {serial: safe_cell(serial) for serial in part["serial"].unique()}
+            columns = (part[name].tolist() for name in ("value", "serial", "import_id"))
+            for stamp, value, serial, import_id in zip(stamps, *columns, strict=True):
+                source = channel, station, serials[serial], import_id or None
+                yield stamp, system, series.kind, value, series.interval_s or None, site, *source
+
+    header = [
+        "time",
+        "system",
+        "kind",
+        "value",
+        "interval_s",
+        "site",
+        "channel",
+        "station",
+        "serial",
+        "import",
+    ]
+    with Database(db, create=False) as database:
+        _check_systems(database, systems)
+        _write(header, rows(ReadingStore(database)))
+
+
+@app.command()
+def sweep(
+    sweep_id: Annotated[int, typer.Argument(metavar="ID")],
+    db: Db,
+    raw: Annotated[bool, typer.Option("--raw", help="Every logger record, uncalibrated.")] = False,
+) -> None:
+    """A sweep's calibrated samples with their AOI, as `heliodaq aoi` reads them."""
+    with Database(db, create=False) as database:
+        stored = SweepStore(database).load(sweep_id)
+    if raw:
+        names = list(dict.fromkeys(name for record in stored.records for name in record.values))
+        rows = ([r.time, r.number, *map(r.values.get, names)] for r in stored.records)
+        _write(["time", "record", *names], map(_safe, rows))
+    else:
+        _write_samples(stored)
+
+
+def _write_samples(stored: StoredSweep) -> None:
+    # The sweep package loads pvlib, which no other export should wait for.
+    from daq.sweep.samples import sweep_samples
+
+    station = validate(Station, stored.header.station_snapshot, source=f"The station of sweep {stored.id}")
+    try:
+        table = sweep_samples(stored, station).table
+    except InputError as error:
+        raise InputError(f"{error} `--raw` exports the records that it has.") from None
+    _write(list(table.columns), map(_safe, table.itertuples(index=False)))
+
+
+@app.command()
+def records(
+    db: Db,
+    station: StationName = None,
+    table: Annotated[str | None, typer.Option(metavar="NAME", help="Only this logger table.")] = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """The records collected from a logger's table."""
+    span = _span(start, end)
+    with Database(db, create=False) as database:
+        store = LoggerStore(database)
+        known = store.tables()
+        chosen = [key for key in known if station in (None, key[0]) and table in (None, key[1])]
+        if not chosen:
+            names = ", ".join(f"{name} at {place}" for place, name in known) or "none"
+            raise InputError(f"There is no such logger table in {database.label}. It has: {names}.")
+        # A change of program changes the fields, so a first pass finds them all.
+        fields = list({name: 0 for key in chosen for r in store.stream(*key, **span) for name in r.values})
+        rows = (
+            [record.time, *key, record.number, *map(storable(record.values).get, fields)]
+            for key in chosen
+            for record in store.stream(*key, **span)
+        )
+        _write(["time", "station", "table", "record", *fields], map(_safe, rows))
+
+
+@app.command()
+def events(
+    db: Db,
+    station: StationName = None,
+    kind: Annotated[str | None, typer.Option(help="Only this kind, such as outage.")] = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """Outages, clock corrections, stows and other events."""
+    span = _span(start, end)
+    with Database(db, create=False) as database:
+        rows = (
+            [e.started, e.ended, e.station, e.source, e.kind, e.message, json.dumps(e.details)]
+            for e in EventStore(database).stream(station=station, kind=kind, **span)
+        )
+        _write(["started", "ended", "station", "source", "kind", "message", "details"], map(_safe, rows))
+
+
+def _check_systems(database: Database, names: list[str] | None) -> None:
+    for name in names or ():
+        SystemStore(database).get(name)
+
+
+def _check_order(start: datetime | None, end: datetime | None) -> None:
+    if start and end and start > end:
+        raise InputError("--start is after --end. Swap them.")
+
+
+def _span(start: str | None, end: str | None) -> dict[str, Any]:
+    def parse(option: str, text: str | None) -> datetime | None:
+        if text is None:
+            return None
+        try:
+            time = datetime.fromisoformat(text)
+            time += timedelta(days=option == "--end" and len(text) <= len(str(date.min)))
+        except (ValueError, OverflowError):
+            raise InputError(f"{option} is {text!r}. Write it as 2026-03-01 or 2026-03-01T12:00Z.") from None
+        return time if time.tzinfo else time.replace(tzinfo=UTC)
+
+    span = {"start": parse("--start", start), "end": parse("--end", end)}
+    _check_order(**span)
+    return span
+
+
+def _safe(row: Row) -> Row:
+    return [cell.isoformat() if isinstance(cell, datetime) else safe_cell(cell) for cell in row]
+
+
+def _write(header: Row, rows: Iterable[Row]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(newline="")
+    writer = csv.writer(_Lines())
+    try:
+        writer.writerow(_safe(header))
+        writer.writerows(rows)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has enough, as with `| head`. Python would complain again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class _Lines:
+    """Ends rows with LF. The csv module is left at CRLF, or it would not quote a CR within a name."""
+
+    def write(self, row: str) -> None:
+        sys.stdout.write(row[:-2] + "\n")

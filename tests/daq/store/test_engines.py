@@ -1,0 +1,93 @@
+import contextlib
+import subprocess
+import sys
+import traceback
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.autogenerate import compare_metadata
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+
+import daq.store
+from daq.errors import StoreError
+from daq.store import Database, ReadingStore, SweepStore, schema
+from tests.daq.store.test_database import HEADER
+from tests.support.postgres import PASSWORD
+
+
+@contextlib.contextmanager
+def plain_connection(url):
+    url = url.replace("postgresql:", "postgresql+psycopg:") if "://" in url else f"sqlite:///{url}"
+    with sa.create_engine(url, poolclass=sa.NullPool).begin() as connection:
+        yield connection
+
+
+def test_a_version_1_database_migrates_with_its_sweep(database_url):
+    with plain_connection(database_url) as connection:
+        settings = Config(attributes={"connection": connection})
+        settings.set_main_option("script_location", str(Path(daq.store.__file__).parent / "migrations"))
+        command.upgrade(settings, "1")
+        connection.execute(schema.sweeps.insert(), vars(HEADER))
+    with Database(database_url, create=False) as database, database.reading() as connection:
+        assert SweepStore(database).load(1).header == HEADER
+        assert SweepStore(database).begin(HEADER) == 2
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+
+
+def test_a_newer_database_is_refused_untouched(database_url):
+    with plain_connection(database_url) as connection:
+        connection.exec_driver_sql("CREATE TABLE alembic_version AS SELECT '999' AS version_num")
+    with pytest.raises(StoreError, match="newer heliodaq"):
+        Database(database_url)
+    with plain_connection(database_url) as connection:
+        assert sa.inspect(connection).get_table_names() == ["alembic_version"]
+
+
+STATION = """
+import sys
+from datetime import UTC, datetime
+from daq.store import DailyStore, Database, MeterReading, ReadingStore, System, SystemStore
+print(flush=True)
+sys.stdin.read()
+with Database(sys.argv[1]) as database:
+    SystemStore(database).save(System(name, zone="Asia/Tokyo") for name in "ab")
+    for hour in range(8):
+        time = datetime(2027, 1, 1, hour, tzinfo=UTC)
+        ReadingStore(database).add([MeterReading(sys.argv[2], "m", name, time, 5 + hour) for name in "ab"])
+        DailyStore(database).refresh()
+"""
+
+
+def test_stations_that_start_together_share_a_new_database(database_url):
+    with contextlib.ExitStack() as stack:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        command_line = [sys.executable, "-c", STATION, database_url]
+        stations = [stack.enter_context(subprocess.Popen([*command_line, name], **pipes)) for name in "xy"]
+        for station in stations:
+            station.stdout.readline()
+        for station in stations:
+            station.stdin.close()
+    assert [station.returncode for station in stations] == [0, 0]
+    with Database(database_url) as database:
+        assert [summary.count for summary in ReadingStore(database).summaries()] == [8] * 4
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://lab:{0}x@127.0.0.1:{1}/postgres",
+        "postgresql://lab:{0}@127.0.0.1:{1}/missing",
+        "postgresql://lab@127.0.0.1:{1}/missing?password={0}",
+        "postgresql://lab:a@{0}@127.0.0.1:{1}/postgres",
+        "postgresql:/lab:{0}@127.0.0.1:{1}/postgres",
+        "host=127.0.0.1 port={1} password={0}",
+        "mysql://lab:{0}@127.0.0.1:{1}/postgres",
+    ],
+)
+def test_no_failure_shows_the_password(postgres, url):
+    with pytest.raises(StoreError) as failure:
+        Database(url.format(PASSWORD, postgres.port))
+    assert PASSWORD not in "".join(traceback.format_exception(failure.value))
