@@ -21,6 +21,11 @@ class Channel(Section):
     serial: Name | None = None
     due: date | None = None
 
+    @field_validator("input", mode="before")
+    @classmethod
+    def _channel_number_as_text(cls, terminal: object) -> object:
+        return str(terminal) if type(terminal) is int else terminal
+
 
 class ResponseByAngle(Section):
     """A pyranometer's response to the beam, relative to normal incidence."""

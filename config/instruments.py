@@ -1,11 +1,12 @@
 """The station file's instruments: where each one is, and how it is mounted."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from config.section import Name, Number, Positive, Section
+from config.tracker_map import TrackerRegisters
 
 Address = Annotated[str, Field(min_length=1, max_length=200)]
 BaudRate = Annotated[int, Field(ge=150, le=921600)]
@@ -13,8 +14,12 @@ Timeout = Annotated[Positive, Field(le=60)]
 PakBusAddress = Annotated[int, Field(ge=1, le=4094)]
 
 
+def _with_defaults(keys: Any, driver: str, defaults: dict[str, Any]) -> Any:
+    return defaults | keys if isinstance(keys, dict) and keys.get("driver") == driver else keys
+
+
 class LoggerConfig(Section):
-    driver: Literal["cr1000"] = "cr1000"
+    driver: Literal["cr1000", "34970a"] = "cr1000"
     address: Address
     baud_rate: BaudRate = 115200
     timeout_s: Timeout = 3.0
@@ -26,6 +31,12 @@ class LoggerConfig(Section):
     scan_s: Annotated[Number, Field(ge=0.1, le=10)] = 1.0
     mains_hz: Literal[50, 60] = 60
     clock_tolerance_s: Positive = 1.0
+    visa_library: Literal["@py", "@ivi"] = "@py"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scanner_defaults(cls, keys: Any) -> Any:
+        return _with_defaults(keys, "34970a", {"baud_rate": 57600})
 
 
 class OrientationConfig(Section):
@@ -58,18 +69,46 @@ Elevation = Annotated[Number, Field(ge=-90, le=90)]
 class TrackerConfig(Section):
     """Limits and stow pose are those of the module normal, with azimuth clockwise from true north."""
 
-    driver: Literal["rotctld"] = "rotctld"
-    address: Address
+    driver: Literal["rotctld", "modbus", "manual"] = "rotctld"
+    address: str = Field("", max_length=200)
     model: Name | None = None
     timeout_s: Timeout = 5.0
     azimuth_limits_deg: tuple[Bearing, Bearing]
     elevation_limits_deg: tuple[Elevation, Elevation]
-    stow: StowPose
+    stow: StowPose | None = None
     stow_after_sweep: bool = True
     slew_deg_per_s: Annotated[Number, Field(ge=0.05, le=60)] = 3.0
     tolerance_deg: Annotated[Positive, Field(le=3)] = 0.6
     azimuth_zero_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
     elevation_axis: Literal["normal", "tilt"] = "normal"
+    unit_id: int = Field(1, ge=1, le=255)
+    baud_rate: BaudRate = 9600
+    parity: Literal["N", "E", "O"] = "N"
+    stop_bits: Literal[1, 2] = 1
+    registers: TrackerRegisters | None = None
+    patience_s: Annotated[Positive, Field(le=7200)] = 600.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _manual_defaults(cls, keys: Any) -> Any:
+        anywhere = {"azimuth_limits_deg": (-180.0, 540.0), "elevation_limits_deg": (0.0, 90.0)}
+        return _with_defaults(keys, "manual", anywhere)
+
+    @model_validator(mode="after")
+    def _keys_suit_the_driver(self) -> Self:
+        needed = {"rotctld": ("address", "stow"), "modbus": ("address", "stow", "registers"), "manual": ()}
+        for key in needed[self.driver]:
+            if not getattr(self, key):
+                raise ValueError(f"{key} is missing; a {self.driver} tracker needs it")
+        if self.registers and self.driver != "modbus":
+            raise ValueError('registers are for driver = "modbus"; set that, or delete them')
+        if self.driver == "manual" and (
+            self.address or self.azimuth_zero_deg or self.elevation_axis != "normal"
+        ):
+            raise ValueError(
+                "a manual tracker has no address, azimuth_zero_deg or elevation_axis; delete them"
+            )
+        return self
 
     @field_validator("azimuth_limits_deg", "elevation_limits_deg")
     @classmethod
@@ -80,6 +119,8 @@ class TrackerConfig(Section):
 
     @model_validator(mode="after")
     def _stow_inside_limits(self) -> Self:
+        if self.stow is None:
+            return self
         for axis, value, (low, high) in (
             ("azimuth", self.stow.azimuth_deg, self.azimuth_limits_deg),
             ("elevation", self.stow.elevation_deg, self.elevation_limits_deg),

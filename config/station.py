@@ -1,5 +1,6 @@
 """The station file as a whole."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -11,7 +12,7 @@ from config.instruments import Address, LoggerConfig, OrientationConfig, Tracker
 from config.section import ConfigError, Name, Number, Section, first_repeat
 from config.sweep import SweepSettings
 
-_SIMULATED_ADDRESSES = ("tcp://127.0.0.1:", "/dev/pts/", "/dev/ttys")
+_SIMULATED_ADDRESSES = ("tcp://127.0.0.1:", "rtu+tcp://127.0.0.1:", "/dev/pts/", "/dev/ttys")
 
 
 class Site(Section):
@@ -89,9 +90,13 @@ class Station(Section):
         return found
 
     def addresses(self) -> dict[str, str]:
-        """Every instrument's address, by its key in the file."""
+        """Every instrument's address, by its key in the file. A manual tracker has none."""
         instruments = {"logger": self.logger, "orientation": self.orientation, "tracker": self.tracker}
-        return {key: instrument.address for key, instrument in instruments.items() if instrument}
+        return {
+            key: instrument.address
+            for key, instrument in instruments.items()
+            if instrument and instrument.address
+        }
 
     @model_validator(mode="after")
     def _nothing_twice(self) -> Self:
@@ -103,6 +108,16 @@ class Station(Section):
         ):
             if repeated := first_repeat(items):
                 raise ValueError(f"the {key} {repeated!r} is used twice; give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _scanner_inputs_are_channels(self) -> Self:
+        if self.logger and self.logger.driver == "34970a":
+            for key, channel in self.channels().items():
+                if not re.fullmatch(r"[1-3](0[1-9]|[1-3][0-9]|40)", channel.input or ""):
+                    raise ValueError(
+                        f"the input of {key} must be a scanner channel, such as 101 for slot 1, channel 1"
+                    )
         return self
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""Tries every instrument, channel and clock of a station, and moves or changes nothing."""
+"""Tries every instrument, channel and clock of a station, and moves nothing."""
 
 import contextlib
 import math
@@ -14,9 +14,10 @@ from daq.calibration import calibrated, overdue_calibrations, unit_of
 from daq.logger_clock import clock_offset_s
 from daq.sweep import geometry
 from daq.sweep.control import SweepControl
-from daq.sweep.positioner import Positioner
+from daq.sweep.motorised import MotorisedPositioner
 from drivers import InstrumentError
 from drivers.clock import Clock
+from drivers.manual import ManualTracker
 from drivers.roles import Instrument, Logger, OrientationSensor, Tracker
 
 _PLAUSIBLE = {"W/m²": (-30.0, 1800.0), "A": (-0.2, 100.0), "°C": (-50.0, 110.0)}
@@ -62,13 +63,18 @@ class Checkup:
 def check_station(station: Station, clock: Clock) -> Checkup:
     today = clock.now().astimezone(station.site.zone).date()
     with ThreadPoolExecutor() as pool:
-        started = []
-        for name, drivers, inspect in _ROLES:
-            if config := getattr(station, name):
-                finding = Finding(name, config.driver, config.address)
-                started.append(
-                    pool.submit(_try, finding, drivers[config.driver](config, clock), inspect, station, clock)
-                )
+        started = [
+            pool.submit(
+                _try,
+                Finding(name, config.driver, config.address),
+                make(station, clock),
+                inspect,
+                station,
+                clock,
+            )
+            for name, make, inspect in _ROLES
+            if (config := getattr(station, name))
+        ]
     findings = [future.result() for future in started]
     warnings = [warning for finding in findings for warning in finding.warnings]
     return Checkup(findings, [*warnings, *_compare_tilts(findings), *overdue_calibrations(station, today)])
@@ -129,9 +135,13 @@ def _inspect_orientation(finding: Finding, sensor: OrientationSensor, station: S
     finding.note("aoi", float(geometry.angle_between(normal, sun)), "°")
 
 
-def _inspect_tracker(finding: Finding, tracker: Tracker, station: Station, clock: Clock) -> None:
+def _inspect_tracker(
+    finding: Finding, tracker: Tracker | ManualTracker, station: Station, clock: Clock
+) -> None:
+    if isinstance(tracker, ManualTracker):
+        return
     assert station.tracker
-    positioner = Positioner(tracker, station.tracker, clock, SweepControl())
+    positioner = MotorisedPositioner(tracker, station.tracker, clock, SweepControl())
     travel, pose = positioner.travel(), positioner.position()
     finding.note("azimuth", pose.azimuth_deg, "°")
     finding.note("elevation", pose.elevation_deg, "°")
@@ -151,7 +161,7 @@ def _compare_tilts(findings: list[Finding]) -> list[Notice]:
 
 
 _ROLES: list[tuple[str, Any, Any]] = [
-    ("logger", instruments.LOGGERS, _inspect_logger),
-    ("orientation", instruments.ORIENTATION_SENSORS, _inspect_orientation),
-    ("tracker", instruments.TRACKERS, _inspect_tracker),
+    ("logger", instruments.logger_of, _inspect_logger),
+    ("orientation", lambda station, _: instruments.orientation_of(station), _inspect_orientation),
+    ("tracker", lambda station, _: instruments.tracker_of(station), _inspect_tracker),
 ]

@@ -14,6 +14,7 @@ from pygeomag import GeoMag
 from scipy.spatial.transform import Rotation
 
 from config.channels import ModuleConfig, Radiometer
+from config.instruments import StowPose
 from config.station import Simulation, Station
 from drivers.clock import Clock
 from drivers.roles import Matrix, Pose, Travel
@@ -198,9 +199,10 @@ class World:
         # The end switches lie a little beyond the limits that the lab has set.
         west, east = (limit - tracker.azimuth_zero_deg for limit in tracker.azimuth_limits_deg)
         low, high = sorted(self._flip(limit) for limit in tracker.elevation_limits_deg)
+        stow = tracker.stow or StowPose(azimuth_deg=(west + east) / 2, elevation_deg=high)
         return Mount(
             self._clock,
-            Pose(tracker.stow.azimuth_deg - tracker.azimuth_zero_deg, self._flip(tracker.stow.elevation_deg)),
+            Pose(stow.azimuth_deg - tracker.azimuth_zero_deg, self._flip(stow.elevation_deg)),
             Travel((west - 2, east + 2), (low - 2, high + 2)),
             slew_deg_s=tracker.slew_deg_per_s,
             backlash_deg=0.2,

@@ -14,7 +14,7 @@ app = new_app()
 
 @app.command()
 def check(station_file: StationFile, as_json: Json = False) -> None:
-    """Try every instrument, channel and clock. Nothing moves, and nothing is changed."""
+    """Try every instrument, channel and clock. Nothing moves. A scanner is set up anew."""
     station = load_station(station_file)
     clock = station_clock(station)
     try:
@@ -38,7 +38,8 @@ def check(station_file: StationFile, as_json: Json = False) -> None:
 
 def _show(finding: Finding) -> None:
     identity = " ".join(part for part in finding.identity.values() if part)
-    show(f"{'FAIL' if finding.problems else 'ok  '}  {finding.name} at {finding.address}  {identity}")
+    place = f" at {finding.address}" if finding.address else ""
+    show(f"{'FAIL' if finding.problems else 'ok  '}  {finding.name}{place}  {identity}")
     for name, value in finding.readings.items():
         show(f"        {name:<20}{value:>12.3f} {finding.units[name]}")
     for problem in finding.problems:

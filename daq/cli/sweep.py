@@ -12,7 +12,13 @@ from analysis import InputError, Notice
 from config import ConfigError, Station, SweepSettings, load_station
 from config.loading import validate
 from daq.cli.output import Json, Out, StationFile, new_app, on_stop_signals, print_json, show, warn
-from daq.cli.sweep_display import describe_plan, exit_unless_complete, live_progress, plan_table
+from daq.cli.sweep_display import (
+    confirm_with_enter,
+    describe_plan,
+    exit_unless_complete,
+    live_progress,
+    plan_table,
+)
 from daq.errors import SweepRefused
 from daq.instruments import Instruments, station_clock
 from daq.reports.aoi import f2_table
@@ -76,6 +82,8 @@ def sweep(
         out.mkdir(parents=True, exist_ok=True)
     control, clock = SweepControl(), station_clock(station)
     clock.now()
+    if station.rig().tracker.driver == "manual" and not station.simulation:
+        confirm_with_enter(control)
     with Database(station.database) as database:
         store = SweepStore(database)
         with (

@@ -1,6 +1,9 @@
 """A sweep at the terminal: its plan, its progress and its ending."""
 
 import contextlib
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from zoneinfo import ZoneInfo
 
@@ -12,7 +15,7 @@ from rich.table import Column, Table
 
 from daq.cli.output import BAD_INPUT, INSTRUMENT_FAULT, STOPPED, say
 from daq.store import SweepState
-from daq.sweep import Progress, SweepOutcome
+from daq.sweep import Progress, SweepControl, SweepOutcome
 from daq.sweep.plan import SweepPlan
 
 _EXIT_STATUS = {SweepState.REFUSED: BAD_INPUT, SweepState.CLOUDED: BAD_INPUT, SweepState.STOPPED: STOPPED}
@@ -35,42 +38,72 @@ def describe_plan(plan: SweepPlan, zone: ZoneInfo) -> str:
 
 @contextlib.contextmanager
 def live_progress() -> Iterator[Callable[[Progress], None]]:
-    """A bar on a terminal; in a log, a line each time sampling or a hold begins."""
+    """A bar on a terminal; in a log, a line each time sampling or a hold begins, or the guidance changes."""
     console = Console(stderr=True)
     if console.is_terminal:
-        text = TextColumn("{task.description}", markup=False)
+        text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=False))
         with ProgressBar(BarColumn(16), MofNCompleteColumn(), text, console=console, transient=True) as bar:
             task = bar.add_task("starting", total=None)
             yield lambda now: bar.update(
                 task, completed=now.steps_done, total=now.steps_planned, description=_line(now)
             )
         return
-    last_phase = ""
+    last_news: object = None
 
     def log(now: Progress) -> None:
-        nonlocal last_phase
-        if now.phase != last_phase and now.phase not in ("moving", "settling"):
+        nonlocal last_news
+        news = (
+            now.phase,
+            now.guidance
+            and (now.guidance.action, round(now.guidance.clockwise_deg), round(now.guidance.up_deg)),
+        )
+        if news != last_news and (now.guidance or now.phase not in ("moving", "settling")):
             say(f"[{min(now.steps_done + 1, now.steps_planned)}/{now.steps_planned}] {_line(now)}")
-        last_phase = now.phase
+        last_news = news
 
     yield log
 
 
+def confirm_with_enter(control: SweepControl) -> None:
+    """From now on, each line on standard input says that the modules face the sun."""
+
+    def listen() -> None:
+        # Unbuffered, because a thread that is blocked in sys.stdin would upset the interpreter's exit.
+        with contextlib.suppress(OSError, ValueError):
+            while os.read(sys.stdin.fileno(), 1024):
+                control.confirm_facing_sun()
+
+    threading.Thread(target=listen, name="technician", daemon=True).start()
+
+
 def _line(now: Progress) -> str:
     if now.phase == "stowing":
-        return "stowing"
-    phase = "holding for a cloud" if now.phase == "holding" else now.phase
+        return now.guidance.text if now.guidance else "stowing"
+    phase: str = "holding for a cloud" if now.phase == "holding" else now.phase
+    if now.guidance and now.guidance.action == "face_sun":
+        # Until then the heading is not zeroed, and an AOI would mislead.
+        return f"{now.guidance.text} with Enter"
+    if now.guidance and now.phase == "moving":
+        phase = now.guidance.text
+    elif now.guidance and now.phase != "paused":
+        phase += f", {now.guidance.text}"
     sensed = "" if now.aoi_deg is None else f", AOI {now.aoi_deg:.1f}°"
-    beam = f", DNI {now.readings['edni']:.0f} W/m²" if now.readings else ""
+    beam = f", DNI {now.readings['edni']:.0f} W/m²" if now.readings and not now.guidance else ""
     return f"{now.target_aoi_deg:g}° {phase}{sensed}{beam}"
 
 
 def exit_unless_complete(outcome: SweepOutcome) -> None:
-    if outcome.state is SweepState.COMPLETE and outcome.tracker_stopped:
+    is_unsafe = outcome.tracker_stopped is False
+    if outcome.tracker_stopped is None:
+        say("The tracker is as you left it. Stow it by hand.")
+    if outcome.state is SweepState.COMPLETE and not is_unsafe:
         return
-    at_rest = " The tracker is at rest." if outcome.tracker_stopped else ""
+    at_rest = (
+        f" The tracker is {'stowed' if outcome.tracker_stowed else 'at rest'}."
+        if outcome.tracker_stopped
+        else ""
+    )
     say(
         f"Sweep {outcome.sweep_id} ended as {outcome.state}: {outcome.reason}{at_rest} Its readings are stored."
     )
-    status = _EXIT_STATUS.get(outcome.state, INSTRUMENT_FAULT)
-    raise typer.Exit(status if outcome.tracker_stopped else INSTRUMENT_FAULT)
+    raise typer.Exit(INSTRUMENT_FAULT if is_unsafe else _EXIT_STATUS.get(outcome.state, INSTRUMENT_FAULT))

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
+from typing import NamedTuple
 
 from config import ConfigError, Station
 from daq.calibration import calibrated
@@ -14,24 +15,32 @@ from daq.logger_clock import clock_offset_s
 from daq.store.sweeps import ClockCheck, SweepHeader, SweepState, SweepStore
 from daq.sweep.control import Progress, SweepControl, SweepEnded
 from daq.sweep.geometry import declination_deg
+from daq.sweep.guided import GuidedPositioner
+from daq.sweep.heading import Pointing
 from daq.sweep.lock import sole_driver
+from daq.sweep.motorised import MotorisedPositioner
 from daq.sweep.plan import Planner, SweepPlan
 from daq.sweep.positioner import Positioner
 from daq.sweep.recorder import Recorder
+from daq.sweep.safety import NOT_STOPPED, NOT_STOWED, mark_interrupted, with_safety
 from daq.sweep.stepper import Stepper
 from drivers import InstrumentError
 from drivers.clock import Clock
+from drivers.manual import ManualTracker
 
-NOT_STOPPED = "THE TRACKER COULD NOT BE CONFIRMED AT REST. Keep clear of it and cut its power."
 _WATCH_S = 0.05
+_ORDERLY = (SweepState.COMPLETE, SweepState.REFUSED, SweepState.CLOUDED)
 
 
 @dataclass(frozen=True)
 class SweepOutcome:
+    """`tracker_stopped` is None for a manual tracker, which heliodaq can neither stop nor stow."""
+
     sweep_id: int
     state: SweepState
     reason: str
-    tracker_stopped: bool
+    tracker_stopped: bool | None
+    tracker_stowed: bool = False
 
 
 def run_sweep(
@@ -51,75 +60,101 @@ def run_sweep(
     ending is stored and returned.
     """
     control = control or SweepControl()
-    tracker = station.rig().tracker
-    positioner = Positioner(instruments.tracker, tracker, clock, control)
-    with sole_driver(tracker.address):
-        close_abandoned_sweeps(station, positioner, store, clock)
+    pointing = Pointing(station, declination_deg(station.site, clock.now()))
+    positioner: Positioner
+    if isinstance(instruments.tracker, ManualTracker):
+        positioner = GuidedPositioner(instruments.tracker, station, pointing, clock, control)
+    else:
+        positioner = MotorisedPositioner(instruments.tracker, station.rig().tracker, clock, control)
+    with sole_driver(station):
+        _close_abandoned_sweeps(station, positioner, store, clock)
         identities = {role: asdict(driver.identify()) for role, driver in vars(instruments).items()}
         instruments.orientation.read_matrix()
         calibrated(station, instruments.logger.latest_record().values)
         planner = Planner(station, positioner.travel())
         plan = planner.plan(clock.now(), positioner.position())
-        header = _header(station, plan, identities, operator, notes)
-        sweep_id = store.begin(header)
+        sweep_id = store.begin(_header(station, plan, identities, operator, notes))
         recorder = Recorder(station, instruments, clock, store, sweep_id)
+        stepper = Stepper(
+            station=station,
+            plan=plan,
+            planner=planner,
+            positioner=positioner,
+            recorder=recorder,
+            pointing=pointing,
+            clock=clock,
+            control=control,
+            on_progress=on_progress,
+        )
 
         def measure() -> None:
             recorder.start(_set_logger_clock(station, instruments, store, sweep_id, clock))
-            stepper = Stepper(
-                *(station, plan, planner, positioner, recorder, store, sweep_id),
-                *(header.declination_deg, clock, control, on_progress),
-            )
-            try:
-                stepper.run()
-            except SweepEnded as ending:
-                if ending.state in (SweepState.REFUSED, SweepState.CLOUDED) and tracker.stow_after_sweep:
-                    stepper.stow()
-                raise
-            if tracker.stow_after_sweep:
-                stepper.stow()
+            stepper.run()
 
-        state, reason = SweepState.FAILED, ""
+        ending, stowed = _Ending(SweepState.FAILED, ""), False
         try:
-            with _halting_at_once(positioner, control):
-                measure()
-            state = SweepState.COMPLETE
-        except SweepEnded as ending:
-            state, reason = ending.state, str(ending)
-        except (InstrumentError, StoreError, ConfigError) as error:
-            reason = str(error)
-        except KeyboardInterrupt:
-            state, reason = SweepState.STOPPED, "Stopped by Ctrl-C."
+            with _obeying_at_once(positioner, control):
+                ending = _attempt(measure)
+                is_usual = ending.state in _ORDERLY and station.rig().tracker.stow_after_sweep
+                if (is_usual or control.stow_reason) and not control.halt_reason:
+                    ending, stowed = _stow(stepper, ending)
         except BaseException as error:
-            reason = f"Unexpected {type(error).__name__}: {error}"
+            ending = _Ending(SweepState.FAILED, f"Unexpected {type(error).__name__}: {error}")
             raise
         finally:
             stopped = positioner.make_safe()
-            outcome = SweepOutcome(
-                sweep_id, state, reason if stopped else f"{reason} {NOT_STOPPED}".strip(), stopped
-            )
+            unmet = NOT_STOWED if control.stow_reason and not stowed else ""
+            reason = with_safety(f"{ending.reason} {unmet}".strip(), stopped)
+            outcome = SweepOutcome(sweep_id, ending.state, reason, stopped, stowed)
             _store_ending(outcome, instruments, store, clock)
     return outcome
 
 
-def close_abandoned_sweeps(station: Station, positioner: Positioner, store: SweepStore, clock: Clock) -> None:
-    """Whoever holds the tracker's lock knows that a sweep still marked running has lost its process."""
-    for sweep_id in store.running(station.name):
+class _Ending(NamedTuple):
+    state: SweepState
+    reason: str
+
+
+def _attempt(work: Callable[[], object]) -> _Ending:
+    try:
+        work()
+    except SweepEnded as ending:
+        return _Ending(ending.state, str(ending))
+    except (InstrumentError, StoreError, ConfigError) as error:
+        return _Ending(SweepState.FAILED, str(error))
+    except KeyboardInterrupt:
+        return _Ending(SweepState.STOPPED, "Stopped by Ctrl-C.")
+    return _Ending(SweepState.COMPLETE, "")
+
+
+def _stow(stepper: Stepper, ending: _Ending) -> tuple[_Ending, bool]:
+    """A stow that goes wrong decides the state, but does not hide why the sweep ended."""
+    confirmations: list[bool] = []
+    stowing = _attempt(lambda: confirmations.append(stepper.stow()))
+    if stowing.state is not SweepState.COMPLETE:
+        ending = _Ending(stowing.state, f"{ending.reason} {stowing.reason}".strip())
+    return ending, any(confirmations)
+
+
+def _close_abandoned_sweeps(
+    station: Station, positioner: Positioner, store: SweepStore, clock: Clock
+) -> None:
+    if store.running(station.name):
         stopped = positioner.make_safe()
-        reason = "Its process ended without warning." + ("" if stopped else f" {NOT_STOPPED}")
-        store.finish(sweep_id, SweepState.INTERRUPTED, reason, clock.now(), stopped)
+        mark_interrupted(station, store, clock, stopped)
+        if stopped is False:
+            raise InstrumentError(f"The last sweep's process ended without warning. {NOT_STOPPED}")
 
 
 @contextlib.contextmanager
-def _halting_at_once(positioner: Positioner, control: SweepControl) -> Iterator[None]:
-    """A stop must not wait behind a silent logger or a locked database, so its own thread sends it."""
+def _obeying_at_once(positioner: Positioner, control: SweepControl) -> Iterator[None]:
+    """A halt or stow must not wait behind a silent logger or a locked database, so its own thread sends it."""
     finished = threading.Event()
 
     def watch() -> None:
         while not finished.wait(_WATCH_S):
             if control.stop_reason:
-                positioner.halt()
-                return
+                positioner.obey_stop()
 
     watcher = threading.Thread(target=watch, name="sweep stop", daemon=True)
     watcher.start()
@@ -161,14 +196,15 @@ def _set_logger_clock(
 
 def _store_ending(outcome: SweepOutcome, instruments: Instruments, store: SweepStore, clock: Clock) -> None:
     try:
-        store.finish(outcome.sweep_id, outcome.state, outcome.reason, clock.now(), outcome.tracker_stopped)
+        store.finish(outcome.sweep_id, outcome.state, outcome.reason, clock.now(), outcome.tracker_stopped)  # type: ignore[arg-type,unused-ignore]
         # After a failure either clock may be the cause, and a silent logger would only delay the exit.
         if outcome.state is not SweepState.FAILED:
             with contextlib.suppress(InstrumentError):
                 check = ClockCheck("after", clock.now(), clock_offset_s(instruments.logger, clock))
                 store.add(outcome.sweep_id, clock_checks=[check])
     except (StoreError, InstrumentError) as error:
-        safety = "The tracker was stopped." if outcome.tracker_stopped else NOT_STOPPED
-        raise type(error)(
-            f"{error} The ending of sweep {outcome.sweep_id} was not stored. {safety}"
-        ) from error
+        safety = {True: " The tracker was stopped.", False: f" {NOT_STOPPED}", None: ""}[
+            outcome.tracker_stopped
+        ]
+        kind = type(error) if isinstance(error, StoreError) else InstrumentError
+        raise kind(f"{error} The ending of sweep {outcome.sweep_id} was not stored.{safety}") from error

@@ -8,6 +8,7 @@ import numpy as np
 from config import Station
 from daq.store.sweeps import PoseReading
 from daq.sweep import geometry
+from drivers.roles import Pose
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,33 @@ class SunZero:
             declination_deg + self.heading_correction_deg,
         )
 
-    def aoi_deg(self, station: Station, pose: PoseReading, declination_deg: float) -> float:
-        sun = geometry.sun_directions(station.site, pose.time.timestamp())
-        return float(np.squeeze(geometry.angle_between(self.normals(station, [pose], declination_deg), sun)))
+
+class Pointing:
+    """Where the sensor says that the modules face, from its newest reading."""
+
+    def __init__(self, station: Station, declination_deg: float) -> None:
+        self._station = station
+        self._declination_deg = declination_deg
+        self._sun_zero = SunZero()
+        self.is_zeroed = False
+        self.newest: PoseReading | None = None
+
+    def zero_on_sun(self, poses: Sequence[PoseReading]) -> SunZero:
+        self._sun_zero = SunZero.from_poses(self._station, poses, self._declination_deg)
+        self.is_zeroed = True
+        return self._sun_zero
+
+    def pose(self) -> Pose | None:
+        if self.newest is None:
+            return None
+        normal = self._normal(self.newest)
+        return Pose(float(geometry.azimuth_of(normal)), float(geometry.elevation_of(normal)))
+
+    def aoi_deg(self) -> float | None:
+        if self.newest is None:
+            return None
+        sun = geometry.sun_directions(self._station.site, self.newest.time.timestamp())[0]
+        return float(geometry.angle_between(self._normal(self.newest), sun))
+
+    def _normal(self, reading: PoseReading) -> geometry.Floats:
+        return np.asarray(self._sun_zero.normals(self._station, [reading], self._declination_deg)[0])

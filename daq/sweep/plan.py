@@ -135,7 +135,8 @@ class Planner:
 
     def plan(self, start: datetime, position: Pose | None = None) -> SweepPlan:
         stow = self._rig.tracker.stow
-        position = position or Pose(stow.azimuth_deg, stow.elevation_deg)
+        if position is None:
+            position = Pose(stow.azimuth_deg, stow.elevation_deg) if stow else sun_pose(self._site, start)
         plans = [plan for turn in (1, -1) if (plan := self._plan_turning(turn, start, position))]
         if not plans:
             sun = sun_pose(self._site, start)

@@ -8,13 +8,16 @@ from typing import TypeVar
 from config import Station
 from daq.calibration import calibrated
 from daq.instruments import Instruments
-from daq.store.sweeps import PoseReading, SweepStore
+from daq.logger_clock import clock_offset_s
+from daq.store.sweeps import Dwell, PoseReading, SweepStore
 from drivers import InstrumentError, NoAnswer
 from drivers.clock import Clock
-from drivers.roles import Pose
+from drivers.roles import Pose, Record
 
 _FAILURES_IN_A_ROW = 3
 _MISSED_SCANS = 10
+_MAX_BREAKS = 3
+_CLOCK_STEP_S = 1.0
 _KEPT = timedelta(minutes=30)
 ReplyT = TypeVar("ReplyT")
 
@@ -27,12 +30,14 @@ class Recorder:
         self._instruments = instruments
         self._clock = clock
         self._store = store
-        self._sweep_id = sweep_id
+        self.sweep_id = sweep_id
         self._failures: Counter[str] = Counter()
         self._last_record_s = 0.0
         self._logger_offset = timedelta()
         self._readings: list[tuple[datetime, dict[str, float]]] = []
+        self._newest: Record | None = None
         self.poses: list[PoseReading] = []
+        self.breaks = 0
 
     def start(self, logger_offset_s: float) -> None:
         self._logger_offset = timedelta(seconds=logger_offset_s)
@@ -48,14 +53,18 @@ class Recorder:
         try:
             records = self._patiently("logger", self._instruments.logger.new_records) or []
         finally:
-            self._store.add(self._sweep_id, records=records, poses=poses)
+            self._store.add(self.sweep_id, records=records, poses=poses)
         self.poses += poses
+        self._watch_continuity(records)
         self._readings += [
             (r.time - self._logger_offset, calibrated(self._station, r.values)) for r in records
         ]
         while self._readings and self._readings[-1][0] - self._readings[0][0] > _KEPT:
             del self._readings[0]
         self._watch_scans(bool(records))
+
+    def add_dwell(self, dwell: Dwell) -> None:
+        self._store.add(self.sweep_id, dwells=[dwell])
 
     @property
     def latest(self) -> dict[str, float]:
@@ -75,6 +84,30 @@ class Recorder:
             return None
         self._failures[role] = 0
         return reply
+
+    def _watch_continuity(self, records: list[Record]) -> None:
+        """Counts the breaks that a table's reset or overwriting leaves. Either may come with a new time."""
+        logger, suspect = self._station.rig().logger, False
+        for record in records:
+            previous, self._newest = self._newest, record
+            if previous:
+                broken = record.number != previous.number + 1
+                self.breaks += broken
+                apart_s = (record.time - previous.time).total_seconds()
+                suspect |= broken or abs(apart_s - logger.scan_s) > _CLOCK_STEP_S
+        if self.breaks > _MAX_BREAKS:
+            raise InstrumentError(
+                f"The logger at {logger.address} keeps losing records. "
+                "Make its table larger, and check its power and that no other program resets it."
+            )
+        if suspect:
+            offset_s = self._patiently("clock", lambda: clock_offset_s(self._instruments.logger, self._clock))
+            step_s = 0.0 if offset_s is None else offset_s - self._logger_offset.total_seconds()
+            if abs(step_s) > _CLOCK_STEP_S:
+                raise InstrumentError(
+                    f"The clock of the logger at {logger.address} jumped by {step_s:+.0f} s, so readings can no "
+                    "longer be joined by time. Check that no other program sets it, and sweep again."
+                )
 
     def _watch_scans(self, got_records: bool) -> None:
         now_s, logger = self._clock.monotonic(), self._station.rig().logger

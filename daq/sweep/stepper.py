@@ -1,15 +1,16 @@
 """Carries out a plan, step by step. Starting and ending safely is the engine's job."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from config import Station
-from daq.store.sweeps import Dwell, SweepState, SweepStore, Verdict
+from daq.store.sweeps import Dwell, SweepState, Verdict
 from daq.sweep.control import Phase, Progress, SweepControl, SweepEnded
-from daq.sweep.heading import SunZero
-from daq.sweep.plan import Planner, Step, SweepPlan, distance_deg, usable_window_s
+from daq.sweep.heading import Pointing
+from daq.sweep.plan import Planner, Step, SweepPlan, usable_window_s
 from daq.sweep.positioner import POLL_S, Positioner
 from daq.sweep.recorder import Recorder
 from daq.sweep.sky import CLEAR_FOR_S, SkyWatch, direct_ratio
@@ -19,19 +20,16 @@ from drivers.clock import Clock
 _RECORD_EVERY_S = 1.0
 _CLOCK_STEP_S = 1.0
 _WRONG_MOUNTING_DEG = 10.0
-_MOVED_TWICE = 2
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Stepper:
     station: Station
     plan: SweepPlan
     planner: Planner
     positioner: Positioner
     recorder: Recorder
-    store: SweepStore
-    sweep_id: int
-    declination_deg: float
+    pointing: Pointing
     clock: Clock
     control: SweepControl
     on_progress: Callable[[Progress], None]
@@ -39,7 +37,6 @@ class Stepper:
     def __post_init__(self) -> None:
         self._settings = self.station.sweep
         self._sky = SkyWatch()
-        self._sun_zero = SunZero()
         self._phase: Phase = "moving"
         self._step = 0
         self._dwells = 0
@@ -48,23 +45,28 @@ class Stepper:
         self._origin = self.clock.now()
 
     def run(self) -> None:
+        self._slot_s = self.clock.monotonic()
         for self._step, planned in enumerate(self.plan.steps):  # noqa: B020
             self._measure(planned.aoi_deg)
         self._step = len(self.plan.steps)
 
-    def stow(self) -> None:
-        def wait() -> None:
-            self.clock.sleep(POLL_S)
-            self.control.raise_if_stopped()
+    def stow(self) -> bool:
+        """It asks nothing of the logger, the sensor or the database, and only a halt cuts it short."""
 
-        self._report("stowing")
-        self.positioner.stow(wait)
+        def wait() -> None:
+            # A broken display must not leave the modules in the wind.
+            with contextlib.suppress(Exception):
+                self._report("stowing")
+            self.clock.sleep(POLL_S)
+            self.control.raise_if_halted()
+
+        return self.positioner.stow(wait)
 
     def _measure(self, aoi_deg: float) -> None:
         give_up_s, moves = None, 0
         while True:
             self._wait_while_paused()
-            position = self.positioner.last_pose or self.positioner.position()
+            position = self.positioner.position() or self.plan.steps[0].pose
             start = self._time_at(self._slot_s)
             step = self.planner.aim_step(aoi_deg, start, position, self.plan.turn, self.plan.elevation_deg)
             if step is None:
@@ -79,34 +81,45 @@ class Stepper:
             if verdict is Verdict.CLOUD:
                 give_up_s = give_up_s or self.clock.monotonic() + self._settings.max_hold_s
                 self._hold_for_sky(give_up_s)
-            elif (moves := moves + 1) >= _MOVED_TWICE:
-                raise InstrumentError(
-                    "The tracker keeps moving while it should be at rest. "
-                    "Turn off its own sun tracking, and any other program that drives it."
-                )
+            elif verdict is Verdict.MOVED:
+                self.positioner.tolerate_unrest(moves := moves + 1)
 
-    def _dwell(self, step: Step) -> Verdict:
+    def _dwell(self, step: Step) -> Verdict | None:
+        """None if the logger lost records meanwhile: that stay is not judged, and no dwell is stored."""
         self._phase = "moving"
-        at_rest_s = self.positioner.move(step.pose, self._pass_time)
-        resting = self.positioner.last_pose or step.pose
-        rig = self.station.rig()
-        window_s = usable_window_s(at_rest_s - self._slot_s, self._settings, rig.logger.scan_s)
+        at_rest_s = self.positioner.reach(step, self._pass_time)
+        scan_s, breaks = self.station.rig().logger.scan_s, self.recorder.breaks
+        window_s = usable_window_s(at_rest_s - self._slot_s, self._settings, scan_s)
         first_s, last_s = (self._slot_s + seconds for seconds in window_s)
         moved = False
-        while (now_s := self.clock.monotonic()) < last_s - 1e-6:
+        while not moved and (now_s := self.clock.monotonic()) < last_s - 1e-6:
             self._phase = "settling" if now_s < first_s else "sampling"
             self._pass_time(until_s=last_s)
-            moved |= distance_deg(self.positioner.position(), resting) > rig.tracker.tolerance_deg / 2
-        self._record()
+            moved = self.positioner.has_moved()
+        if moved:
+            last_s = self.clock.monotonic()
+        else:
+            self._record()
         self._slot_s = last_s
+        if self.recorder.breaks > breaks and not moved:
+            return None
         # A record bears the time at which its scan began, so the last one could overlap the next move.
-        start, end = self._time_at(first_s), self._time_at(last_s - rig.logger.scan_s)
+        end = self._time_at(last_s - scan_s)
+        start = min(self._time_at(first_s), end)
         verdict = Verdict.MOVED if moved else self._judge_sky(start, end)
         pose = step.pose
-        dwell = Dwell(
-            self._dwells, self._step, step.aoi_deg, pose.azimuth_deg, pose.elevation_deg, start, end, verdict
+        self.recorder.add_dwell(
+            Dwell(
+                self._dwells,
+                self._step,
+                step.aoi_deg,
+                pose.azimuth_deg,
+                pose.elevation_deg,
+                start,
+                end,
+                verdict,
+            )
         )
-        self.store.add(self.sweep_id, dwells=[dwell])
         self._dwells += 1
         if verdict is Verdict.POOR_SKY:
             raise SweepEnded(
@@ -139,13 +152,11 @@ class Stepper:
         return values
 
     def _zero_on_sun(self, start: datetime, end: datetime) -> None:
-        poses = [pose for pose in self.recorder.poses if start <= pose.time <= end] or self.recorder.poses[
-            -1:
-        ]
-        self._sun_zero = SunZero.from_poses(self.station, poses, self.declination_deg)
-        if abs(self._sun_zero.tilt_error_deg) > _WRONG_MOUNTING_DEG:
+        poses = [pose for pose in self.recorder.poses if start <= pose.time <= end]
+        error_deg = self.pointing.zero_on_sun(poses or self.recorder.poses[-1:]).tilt_error_deg
+        if abs(error_deg) > _WRONG_MOUNTING_DEG:
             raise InstrumentError(
-                f"Facing the sun, the orientation sensor's tilt is off by {self._sun_zero.tilt_error_deg:.0f}°. "
+                f"Facing the sun, the orientation sensor's tilt is off by {error_deg:.0f}°. "
                 "Check orientation.module_normal, tracker.elevation_axis, the site and this computer's clock."
             )
 
@@ -182,6 +193,7 @@ class Stepper:
         self._recorded_s = self.clock.monotonic()
         self._check_host_clock()
         self.recorder.poll(self.positioner.last_pose)
+        self.pointing.newest = self.recorder.poses[-1] if self.recorder.poses else None
         self._report(self._phase)
 
     def _check_host_clock(self) -> None:
@@ -194,11 +206,18 @@ class Stepper:
             )
 
     def _report(self, phase: Phase) -> None:
-        steps, poses = self.plan.steps, self.recorder.poses
-        aoi_deg = self._sun_zero.aoi_deg(self.station, poses[-1], self.declination_deg) if poses else None
-        target_deg = steps[min(self._step, len(steps) - 1)].aoi_deg
+        steps = self.plan.steps
         self.on_progress(
-            Progress(self.sweep_id, phase, self._step, len(steps), target_deg, aoi_deg, self.recorder.latest)
+            Progress(
+                sweep_id=self.recorder.sweep_id,
+                phase=phase,
+                steps_done=self._step,
+                steps_planned=len(steps),
+                target_aoi_deg=steps[min(self._step, len(steps) - 1)].aoi_deg,
+                aoi_deg=self.pointing.aoi_deg(),
+                readings=self.recorder.latest,
+                guidance=self.positioner.guidance,
+            )
         )
 
     def _time_at(self, monotonic_s: float) -> datetime:

@@ -1,9 +1,14 @@
 """Whole sweeps on the scanner, the Modbus tracker and the manual tracker."""
 
+import os
+import sys
+import threading
+
 import pytest
 
 from config import load_station
 from daq.checkup import check_station
+from daq.cli.sweep_display import confirm_with_enter
 from daq.errors import SweepRefused
 from daq.store import SweepState
 from daq.store.sweeps import Verdict
@@ -103,6 +108,17 @@ def test_a_manual_tracker_is_neither_stopped_nor_stowed(tmp_path):
         control.stop("Wind.", stow=True)
         outcome, _ = bench.sweep(control=control)
     assert (outcome.reason, outcome.tracker_stowed) == ("Wind. THE TRACKER IS NOT STOWED.", False)
+
+
+def test_enter_at_the_terminal_confirms(monkeypatch):
+    control, confirmed = SweepControl(), threading.Event()
+    monkeypatch.setattr(control, "confirm_facing_sun", confirmed.set)
+    reading, writing = os.pipe()
+    with os.fdopen(reading) as terminal, os.fdopen(writing, "wb", buffering=0) as keyboard:
+        monkeypatch.setattr(sys, "stdin", terminal)
+        confirm_with_enter(control)
+        keyboard.write(b"\n")
+        assert confirmed.wait(30)
 
 
 def test_guidance_says_which_way_and_how_far():

@@ -1,0 +1,191 @@
+"""Moves a tracker safely: inside its limits, with a deadline, and trusting position alone."""
+
+import contextlib
+import threading
+
+from config import ConfigError
+from config.instruments import TrackerConfig
+from daq.sweep.control import SweepControl
+from daq.sweep.plan import Step, distance_deg, slew_s
+from daq.sweep.positioner import Wait
+from drivers import InstrumentError
+from drivers.clock import Clock
+from drivers.modbus_tracker import TrackerAlarm
+from drivers.roles import Pose, Tracker, Travel
+
+_STILL_DEG = 0.05
+_STALL_S = 8.0
+_STOP_ATTEMPTS = 3
+_ASTRAY_DEG = 5.0
+_MOVED_TWICE = 2
+
+
+class TrackerStalled(InstrumentError):
+    """The tracker answers, but does not get where it was sent."""
+
+
+class MotorisedPositioner:
+    """Poses here are those of the module normal. `obey_stop` may come from any thread."""
+
+    guidance = None
+
+    def __init__(self, tracker: Tracker, config: TrackerConfig, clock: Clock, control: SweepControl) -> None:
+        self._tracker = tracker
+        self._config = config
+        self._clock = clock
+        self._control = control
+        self._lock = threading.RLock()
+        self._travel: Travel | None = None
+        # Long enough for a controller that reports whole degrees to show that it is moving.
+        self._rest_s = max(1.0, 1.5 / config.slew_deg_per_s)
+        self._resting: Pose | None = None
+        self._obeyed: str | None = None
+        self.last_pose: Pose | None = None
+
+    def travel(self) -> Travel:
+        """What both the station file and the controller allow."""
+        if self._travel is None:
+            with self._lock:
+                own = self._tracker.travel()
+            limits = [self._config.azimuth_limits_deg, self._config.elevation_limits_deg]
+            if own:
+                ends = [
+                    self._from_controller(Pose(*end))
+                    for end in zip(own.azimuth_deg, own.elevation_deg, strict=True)
+                ]
+                limits[0] = _overlap(limits[0], [end.azimuth_deg for end in ends], "azimuth")
+                limits[1] = _overlap(limits[1], [end.elevation_deg for end in ends], "elevation")
+            travel = Travel(*limits)
+            if not travel.contains(self._stow_pose()):
+                raise ConfigError(
+                    "tracker.stow lies outside the controller's own limits. Choose a pose inside."
+                )
+            self._travel = travel
+        return self._travel
+
+    def position(self) -> Pose:
+        with self._lock:
+            try:
+                reported = self._tracker.position()
+            except InstrumentError:
+                # One lost reply is no fault; the driver reconnects.
+                reported = self._tracker.position()
+            self.last_pose = self._from_controller(reported)
+            return self.last_pose
+
+    def reach(self, step: Step, wait: Wait) -> float:
+        at_rest_s = self._move(step.pose, wait, self._control.raise_if_stopped)
+        self._resting = self.last_pose
+        return at_rest_s
+
+    def has_moved(self) -> bool:
+        return (
+            self._resting is None
+            or distance_deg(self.position(), self._resting) > self._config.tolerance_deg / 2
+        )
+
+    def tolerate_unrest(self, times: int) -> None:
+        if times >= _MOVED_TWICE:
+            raise InstrumentError(
+                "The tracker keeps moving while it should be at rest. "
+                "Turn off its own sun tracking, and any other program that drives it."
+            )
+
+    def stow(self, wait: Wait) -> bool:
+        self._move(self._stow_pose(), wait, self._control.raise_if_halted)
+        return True
+
+    def obey_stop(self) -> None:
+        """Until the controller acknowledges it, each call tries again."""
+        with self._lock, contextlib.suppress(InstrumentError):
+            if self._control.halt_reason:
+                if self._obeyed != "halt":
+                    self._tracker.stop()
+                    self._obeyed = "halt"
+            elif self._control.stow_reason and self._obeyed is None:
+                self._tracker.start_move(self._to_controller(self._stow_pose()))
+                self._obeyed = "stow"
+
+    def make_safe(self) -> bool:
+        """Stop, and tell whether the position then stood still. A controller's "OK" proves nothing."""
+        for _ in range(_STOP_ATTEMPTS):
+            # A jammed tracker stands still too, and lurches on when freed unless the stop went through.
+            with contextlib.suppress(InstrumentError):
+                with self._lock:
+                    self._tracker.stop()
+                before = self._position_despite_alarm()
+                self._clock.sleep(self._rest_s)
+                if distance_deg(before, self._position_despite_alarm()) <= _STILL_DEG:
+                    return True
+        return False
+
+    def _position_despite_alarm(self) -> Pose:
+        try:
+            return self.position()
+        except TrackerAlarm as alarm:
+            return self._from_controller(alarm.pose)
+
+    def _stow_pose(self) -> Pose:
+        assert self._config.stow
+        return Pose(self._config.stow.azimuth_deg, self._config.stow.elevation_deg)
+
+    def _move(self, target: Pose, wait: Wait, raise_if_unwanted: Wait) -> float:
+        if not self.travel().contains(target):
+            raise ConfigError(f"{_describe(target)} is outside the tracker's limits. Check [tracker].")
+        anchor = self.position()
+        path = _box_around(anchor, target)
+        with self._lock:
+            raise_if_unwanted()
+            self._tracker.start_move(self._to_controller(target))
+        still_since_s = self._clock.monotonic()
+        stall_s = max(_STALL_S, 3 * self._rest_s)
+        deadline_s = still_since_s + 2 * slew_s(anchor, target, self._config.slew_deg_per_s) + 2 * stall_s
+        while True:
+            wait()
+            pose, now_s = self.position(), self._clock.monotonic()
+            if not path.contains(pose):
+                # A stow that was sent from another thread is the one good reason to leave the path.
+                raise_if_unwanted()
+                raise InstrumentError(
+                    f"The tracker went astray to {_describe(pose)} on its way to {_describe(target)}. "
+                    "Check its motor wiring and its encoders, and that nothing else drives it."
+                )
+            if distance_deg(pose, anchor) > _STILL_DEG:
+                anchor, still_since_s = pose, now_s
+            arrived = distance_deg(pose, target) <= self._config.tolerance_deg
+            if arrived and now_s - still_since_s >= self._rest_s:
+                return still_since_s
+            if now_s - still_since_s > stall_s or now_s > deadline_s:
+                raise TrackerStalled(
+                    f"The tracker stalled at {_describe(pose)} on its way to {_describe(target)}. Look for an "
+                    "obstruction or an end switch, and check tracker.slew_deg_per_s and tracker.tolerance_deg."
+                )
+
+    def _to_controller(self, pose: Pose) -> Pose:
+        return self._shifted(pose, -self._config.azimuth_zero_deg)
+
+    def _from_controller(self, pose: Pose) -> Pose:
+        return self._shifted(pose, self._config.azimuth_zero_deg)
+
+    def _shifted(self, pose: Pose, by_deg: float) -> Pose:
+        reads_tilt = self._config.elevation_axis == "tilt"
+        return Pose(pose.azimuth_deg + by_deg, 90 - pose.elevation_deg if reads_tilt else pose.elevation_deg)
+
+
+def _box_around(start: Pose, end: Pose) -> Travel:
+    axes = ((start.azimuth_deg, end.azimuth_deg), (start.elevation_deg, end.elevation_deg))
+    return Travel(*((min(ends) - _ASTRAY_DEG, max(ends) + _ASTRAY_DEG) for ends in axes))
+
+
+def _overlap(allowed: tuple[float, float], controller: list[float], axis: str) -> tuple[float, float]:
+    low, high = max(allowed[0], min(controller)), min(allowed[1], max(controller))
+    if low >= high:
+        raise ConfigError(
+            f"tracker.{axis}_limits_deg lie outside the controller's own, {min(controller):g} to "
+            f"{max(controller):g}°. Check them, tracker.azimuth_zero_deg and tracker.elevation_axis."
+        )
+    return low, high
+
+
+def _describe(pose: Pose) -> str:
+    return f"azimuth {pose.azimuth_deg:.1f}°, elevation {pose.elevation_deg:.1f}°"

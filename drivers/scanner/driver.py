@@ -1,0 +1,136 @@
+"""A scanner in the Logger role. It keeps no records: each is a scan made on demand."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+
+from drivers.clock import Clock, SystemClock
+from drivers.errors import InstrumentError
+from drivers.roles import Identity, Record
+from drivers.scanner import scpi
+from drivers.scanner.visa import VisaLine
+
+_SLOTS = (100, 200, 300)
+_LONGEST_ERROR_QUEUE = 20
+# One power-line cycle at 50 Hz, as much again for the zero, and the relay; rounded up.
+_READING_S = 0.1
+_RESET_S = 2.0
+_EARLY_SHARE = 0.9
+
+
+class Scanner:
+    """Use one object from one thread at a time. The first scan replaces the instrument's own setup.
+
+    `visa_library` is PyVISA's name for a backend: "@py", or "@ivi" for an installed VISA.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        inputs: Sequence[scpi.Input] = (),
+        *,
+        scan_s: float = 1.0,
+        baud_rate: int = 57600,
+        timeout_s: float = 5.0,
+        visa_library: str = "@py",
+        clock: Clock | None = None,
+    ) -> None:
+        self._line = VisaLine(address, baud_rate=baud_rate, timeout_s=timeout_s, library=visa_library)
+        self._inputs = tuple(inputs)
+        self._scan_s = scan_s
+        self._clock = clock or SystemClock()
+        self._is_set_up = False
+        self._scans = 0
+        self._sampled_s = -math.inf
+
+    def close(self) -> None:
+        self._is_set_up = False
+        self._line.close()
+
+    def identify(self) -> Identity:
+        self._is_set_up = False
+        _, model, serial, firmware = self._line.identity().split(",")
+        return Identity(model, "" if serial == "0" else serial, firmware)
+
+    def cards(self) -> dict[int, str]:
+        """The model of the card in each slot that has one."""
+        replies = {slot: self._line.ask(f"SYST:CTYP? {slot}").split(",") for slot in _SLOTS}
+        if any(len(reply) != 4 for reply in replies.values()):
+            raise self._garbled("SYST:CTYP?", replies)
+        return {slot: reply[1] for slot, reply in replies.items() if reply[1] != "0"}
+
+    def read_clock(self) -> datetime:
+        """The clock that stamps the records. The instrument's own is never used."""
+        return self._clock.now()
+
+    def adjust_clock(self, seconds: float) -> None:
+        raise InstrumentError(
+            f"The records of the {self._line.label} bear this computer's time, so there is no clock to adjust. "
+            "Raise logger.clock_tolerance_s."
+        )
+
+    def latest_record(self) -> Record:
+        if not self._inputs:
+            raise InstrumentError(f"The {self._line.label} has nothing to scan. Give its channels.")
+        try:
+            return self._scan()
+        except ValueError:
+            # A power cut keeps the scan list but forgets the reading format.
+            self.close()
+        try:
+            return self._scan()
+        except ValueError as error:
+            raise self._garbled("a scan", str(error)) from None
+
+    def start_sampling(self) -> None:
+        self._sampled_s = -math.inf
+
+    def new_records(self) -> list[Record]:
+        """One scan if it is due, else none."""
+        now_s = self._clock.monotonic()
+        if now_s - self._sampled_s < self._scan_s * _EARLY_SHARE:
+            return []
+        record = self.latest_record()
+        self._sampled_s = now_s
+        return [record]
+
+    def _scan(self) -> Record:
+        if not (self._is_set_up and self._line.is_open):
+            self._set_up()
+        began = self._clock.now()
+        # READ?, because FETC? repeats the last scan if a new one failed to start.
+        values = scpi.decode_scan(self._line.ask("READ?", len(self._inputs) * _READING_S), self._inputs)
+        self._scans += 1
+        return Record(self._scans, began, values)
+
+    def _set_up(self) -> None:
+        self._is_set_up = False
+        for command in scpi.setup_commands(self._inputs):
+            self._line.send(command)
+        errors = self._drain_errors()
+        scanned = scpi.decode_scan_list(self._line.ask("ROUT:SCAN?"))
+        wanted = sorted(each.channel for each in self._inputs)
+        if errors or scanned != wanted:
+            cards = ", ".join(f"{model} in slot {slot}" for slot, model in self.cards().items()) or "no card"
+            raise InstrumentError(
+                f"The {self._line.label} cannot scan channels {wanted}: "
+                f"{'; '.join(dict.fromkeys(errors)) or f'it took only {scanned}'}. "
+                f"It has {cards}. Check each channel's `input`, and that its multimeter is enabled."
+            )
+        self._is_set_up = True
+
+    def _drain_errors(self) -> list[str]:
+        errors: list[str] = []
+        while len(errors) <= _LONGEST_ERROR_QUEUE:
+            reply = self._line.ask("SYST:ERR?", _RESET_S)
+            if int(reply.partition(",")[0]) == 0:
+                break
+            errors.append(reply)
+        return errors
+
+    def _garbled(self, request: str, reply: object) -> InstrumentError:
+        self.close()
+        return InstrumentError(
+            f"The {self._line.label} gave an unusable answer to {request}: {reply!r:.200}. "
+            "Check its cable, and that no other program uses it."
+        )

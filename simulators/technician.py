@@ -1,0 +1,80 @@
+"""A technician who turns a manual tracker: late, by a misjudged amount, and with an imperfect sight."""
+
+import json
+import math
+
+import numpy as np
+
+from drivers.clock import Clock
+from drivers.manual import Guidance
+from drivers.roles import Pose
+from simulators.server import HangUp, Session
+from simulators.world import World
+
+__all__ = ["Technician"]
+
+_REACTION_S = 3.0
+_MISJUDGED_SHARE = 0.15
+_TREMOR_DEG = 0.15
+_SIGHT_DEG = 0.15
+_SEEN_OFF_DEG = 0.2
+_MAX_LINE_BYTES = 500
+
+
+class Technician:
+    """Knows only the guidance and where the sun is. Set `absent` to have them walk away."""
+
+    def __init__(self, world: World, clock: Clock, seed: int) -> None:
+        self.absent = False
+        self._world = world
+        self._clock = clock
+        self._random = np.random.default_rng([seed, 4])
+        self._sight_error_deg = self._random.normal(0, _SIGHT_DEG, 2)
+        self._busy_s = clock.monotonic()
+
+    def session(self, shared_with: Session) -> Session:
+        """Guidance opens with a brace. Any other connection belongs to `shared_with`."""
+        return _GuidanceSession(self, shared_with)
+
+    def hear(self, guidance: Guidance) -> bool:
+        """Whether they now say that the modules face the sun."""
+        now_s = self._clock.monotonic()
+        if self.absent or self._world.mount.is_moving or guidance.action in ("hold", "stow"):
+            self._busy_s = now_s
+        if now_s - self._busy_s < _REACTION_S:
+            return False
+        wanted_deg = np.array([guidance.clockwise_deg, guidance.up_deg])
+        if guidance.action == "face_sun":
+            wanted_deg = self._sun_off_deg() + self._sight_error_deg
+            if abs(wanted_deg).max() < _SEEN_OFF_DEG:
+                return True
+        made_deg = wanted_deg * self._random.normal(1, _MISJUDGED_SHARE, 2)
+        clockwise_deg, up_deg = made_deg + self._random.normal(0, _TREMOR_DEG, 2)
+        pose = self._world.mount.encoder_pose()
+        self._world.mount.move_to(Pose(pose.azimuth_deg + clockwise_deg, pose.elevation_deg + up_deg))
+        self._busy_s = now_s
+        return False
+
+    def _sun_off_deg(self) -> np.ndarray:
+        north, east, down = self._world.sky.light(self._clock.now()).sun
+        pose = self._world.mount.true_pose()
+        clockwise_deg = (math.degrees(math.atan2(east, north)) - pose.azimuth_deg + 180) % 360 - 180
+        return np.array([clockwise_deg, math.degrees(math.asin(-down)) - pose.elevation_deg])
+
+
+class _GuidanceSession(Session):
+    def __init__(self, technician: Technician, other: Session) -> None:
+        self._technician = technician
+        self._other = other
+        self._pending = b""
+
+    def receive(self, chunk: bytes) -> bytes:
+        if not (self._pending + chunk).startswith(b"{"):
+            return self._other.receive(chunk)
+        *lines, self._pending = (self._pending + chunk).split(b"\n")
+        if len(self._pending) > _MAX_LINE_BYTES:
+            raise HangUp
+        try:
+            return b"".join(b"%d" % self._technician.hear(Guidance(**json.loads(line))) for line in lines)
+        except (TypeError, ValueError):
+            raise HangUp from None
