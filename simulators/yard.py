@@ -180,7 +180,9 @@ def _outages(rng: np.random.Generator, system: str, dates: pd.DatetimeIndex) -> 
         return dates[first], dates[min(first + int(days), len(dates) - 1)]
 
     years = len(dates) / _YEAR_DAYS
-    whole = [Fault(system, "outage", *lasting(rng.exponential(15)), 0.0) for _ in range(rng.poisson(years / 2))]
+    whole = [
+        Fault(system, "outage", *lasting(rng.exponential(15)), 0.0) for _ in range(rng.poisson(years / 2))
+    ]
     return whole + [
         Fault(system, "partial_outage", *lasting(rng.uniform(10, 180)), rng.uniform(0.4, 0.85))
         for _ in range(rng.poisson(years / 12))

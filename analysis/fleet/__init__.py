@@ -1,0 +1,25 @@
+"""Degradation rates of a fleet from daily kWh alone. Rates are % of initial output per year."""
+
+from analysis.fleet.attention import needing_attention
+from analysis.fleet.fleet import METHODS, analyse_fleet, analyse_rates, analyse_site
+from analysis.fleet.pulver import SHIFT_MODELS
+from analysis.fleet.result import Estimate, Event, Exclusion, FleetResult, Shift, SiteResult, SystemRate
+from analysis.fleet.sites import Site, split_sites
+
+__all__ = [
+    "METHODS",
+    "SHIFT_MODELS",
+    "Estimate",
+    "Event",
+    "Exclusion",
+    "FleetResult",
+    "Shift",
+    "Site",
+    "SiteResult",
+    "SystemRate",
+    "analyse_fleet",
+    "analyse_rates",
+    "analyse_site",
+    "needing_attention",
+    "split_sites",
+]

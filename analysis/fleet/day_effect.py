@@ -1,0 +1,54 @@
+"""Weighted least squares for: value = day effect + each system's own smooth curve."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from analysis.fleet.regression import Array, Mask, invert
+
+_TOLERANCE = 1e-4
+_MAX_ITERATIONS = 100
+
+
+def solve_day_effect(
+    weights: Array, weighted_values: Array, design: Array, in_yard: Mask, guess: Array
+) -> tuple[Array, Array]:
+    """The day effect and the systems' coefficients. The first two arguments are systems by days.
+
+    Only the yard sets the day effect. The systems' coefficients are eliminated, which leaves one
+    equation a day for conjugate gradients: a few matrix products, however many systems there are.
+    Whatever the yard's curves have in common goes into the day effect.
+    """
+    day_count, columns = design.shape
+    upper = np.triu_indices(columns)
+    gram = np.empty((len(weights), columns, columns))
+    gram[:, upper[0], upper[1]] = gram[:, upper[1], upper[0]] = weights @ (
+        design[:, upper[0]] * design[:, upper[1]]
+    )
+    inverse = invert(gram)
+    votes = in_yard.astype(float)
+    total = votes @ weights
+
+    def curves(moments: Array) -> Array:
+        return np.asarray(np.einsum("npq,nq->np", inverse, moments))
+
+    def by_day(coefficients: Array) -> Array:
+        return np.asarray((((coefficients.T * votes) @ weights) * design.T).sum(axis=0))
+
+    def curves_of(day: Array) -> Array:
+        return curves(weights @ (design * day[:, None]))
+
+    own = curves(weighted_values @ design)
+    imbalance = votes @ weighted_values - total * guess - by_day(own - curves_of(guess))
+    shape, scale = (day_count, day_count), np.where(total > 0, total, 1)
+    correction, _ = cg(
+        LinearOperator(shape, lambda day: total * day - by_day(curves_of(day)), dtype=float),
+        imbalance,
+        rtol=_TOLERANCE,
+        atol=1e-8 * float(np.linalg.norm(total)),
+        maxiter=_MAX_ITERATIONS,
+        M=LinearOperator(shape, lambda day: day / scale, dtype=float),
+    )
+    day = guess + correction
+    coefficients = own - curves_of(day)
+    common = coefficients[in_yard].mean(axis=0)
+    return day + design @ common, coefficients - common

@@ -1,0 +1,69 @@
+"""Dated events: days without output or readings, spells of low output, and steps."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from analysis.fleet.regression import Array, Days, Mask
+from analysis.fleet.result import Event, EventKind
+from analysis.fleet.sites import Site
+from analysis.fleet.steps import Step
+
+_MIN_OUTAGE_DAYS, _MIN_GAP_DAYS, _MIN_DIP_DAYS = 2, 7, 3
+_DIP_SIGMAS, _SMALLEST_DIP = 5.0, 0.15
+
+
+def stoppages(site: Site, row: int) -> list[Event]:
+    """From a system's first output on. A stop is an outage if the meter mostly read zero, else a gap."""
+    kwh = site.kwh[row]
+    events = []
+    for first, stop in _runs(~(kwh > 0), _MIN_OUTAGE_DAYS):
+        if first == 0:
+            continue
+        zeros = np.count_nonzero(kwh[first:stop] == 0)
+        dates, ongoing = (site.date(first), site.date(stop - 1)), stop == len(kwh)
+        if zeros >= max(_MIN_OUTAGE_DAYS, (stop - first) / 2):
+            events.append(Event("outage", *dates, -100.0, ongoing))
+        elif stop - first >= _MIN_GAP_DAYS:
+            events.append(Event("gap", *dates, None, ongoing))
+    return events
+
+
+def dips(site: Site, days: Days, residuals: Array, scatter: Array) -> list[Event]:
+    """Spells of low output too short to be fitted as steps. The fit gives them next to no weight."""
+    is_low = residuals < -np.maximum(_DIP_SIGMAS * scatter, _SMALLEST_DIP)
+    return [
+        Event(
+            "partial_outage",
+            site.date(days[first]),
+            site.date(days[stop - 1]),
+            _percent(float(np.median(residuals[first:stop]))),
+            ongoing=bool(days[stop - 1] == site.kwh.shape[1] - 1),
+        )
+        for first, stop in _runs(is_low, _MIN_DIP_DAYS)
+    ]
+
+
+def step_events(site: Site, steps: Sequence[Step], declared: Sequence[int] = ()) -> list[Event]:
+    events = []
+    for step in steps:
+        if step.stop is not None:
+            kind: EventKind = "partial_outage" if step.size < 0 else "excess"
+            events.append(Event(kind, site.date(step.start), site.date(step.stop - 1), _percent(step.size)))
+        elif step.declared:
+            day = max(day for day in declared if day <= step.start)
+            events.append(Event("hardware_change", site.date(day), None, _percent(step.size)))
+        else:
+            events.append(Event("step", site.date(step.start), None, _percent(step.size)))
+    return events
+
+
+def _percent(log_change: float) -> float:
+    return round(100 * float(np.expm1(log_change)), 1)
+
+
+def _runs(mask: Mask, shortest: int) -> Iterator[tuple[int, int]]:
+    """The first index of each run of True, and the index after its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    for first, stop in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist():
+        yield first, stop

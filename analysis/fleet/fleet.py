@@ -1,0 +1,81 @@
+"""From a table of daily kWh to every system's rate."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from analysis.fleet.attention import with_attention
+from analysis.fleet.default_method import analyse_jointly
+from analysis.fleet.insolation import with_insolation_check
+from analysis.fleet.pulver import analyse_as_published, shift_rates
+from analysis.fleet.result import FleetResult, SiteResult
+from analysis.fleet.sites import Site, listed, split_sites
+from analysis.notices import InputError, Notice
+from analysis.systems_table import SystemFacts
+
+METHODS = ("joint", "pulver")
+
+SiteMap = Callable[[Callable[[Site], SiteResult], list[Site]], Iterable[SiteResult]]
+
+
+def analyse_site(
+    site: Site, *, method: str = "joint", shift_model: str = "exponential", traces: bool = False
+) -> SiteResult:
+    """A pure function whose argument and result can be pickled, so sites can be spread over processes."""
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose {' or '.join(METHODS)}.")
+    if not site.facts:
+        return SiteResult(site.name, None, (), site.excluded, site.warnings)
+    result = (
+        analyse_jointly(site, traces)
+        if method == "joint"
+        else analyse_as_published(site, traces, shift_model)
+    )
+    if site.insolation is not None:
+        result = with_insolation_check(site, site.insolation, result)
+    return replace(
+        result,
+        systems=tuple(map(with_attention, result.systems)),
+        excluded=site.excluded + result.excluded,
+        warnings=site.warnings + result.warnings,
+    )
+
+
+def analyse_fleet(
+    daily_kwh: pd.DataFrame,
+    systems: Mapping[str, SystemFacts] | None = None,
+    insolation: "pd.Series[float] | Mapping[str, pd.Series[float]] | None" = None,
+    *,
+    method: str = "joint",
+    shift_model: str = "exponential",
+    traces: bool = False,
+    map_sites: SiteMap = map,
+) -> FleetResult:
+    """`daily_kwh` has dates for its index and a column for each system, with NaN for a day not measured.
+
+    `insolation` is daily and horizontal, for all sites or by site. `shift_model` is for the method
+    "pulver". `traces` keeps what a report plots. `map_sites` may be an executor's `map`.
+    """
+    if daily_kwh.columns.empty or daily_kwh.columns.has_duplicates:
+        raise InputError("Give one column of daily kWh for each system, each with its own name.")
+    work = partial(analyse_site, method=method, shift_model=shift_model, traces=traces)
+    sites = tuple(map_sites(work, split_sites(daily_kwh, systems, insolation)))
+    notices = []
+    if unread := sorted(set(systems or ()) - set(map(str, daily_kwh.columns))):
+        notices.append(Notice("no_energy", f"There is no daily energy for {listed(unread)}."))
+    if not any(site.systems for site in sites):
+        notices.append(Notice("no_rates", "No system could be given a rate. See the reasons for exclusion."))
+    return FleetResult(method, sites, tuple(notices))
+
+
+def analyse_rates(rates: pd.DataFrame, shift_model: str = "exponential") -> FleetResult:
+    """The published shift step alone. `rates` has a row for each system, and columns relative_rate and u."""
+    relative, u = rates[["relative_rate", "u"]].to_numpy(dtype=float).T
+    if (bad := ~((np.abs(relative) <= 100) & (u >= 0) & (u <= 100))).any():
+        names = listed([str(name) for name in rates.index[bad]])
+        raise InputError(f"Give {names} a relative rate within ±100 %/yr, and a u from 0 to 100.")
+    site = shift_rates([str(name) for name in rates.index], relative, u, shift_model)
+    return FleetResult("pulver", (replace(site, systems=tuple(map(with_attention, site.systems))),))

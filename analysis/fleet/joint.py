@@ -1,0 +1,218 @@
+"""The robust joint fit: log kWh = day effect + each system's level, trend, season and steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.fleet.day_effect import solve_day_effect
+from analysis.fleet.envelope import Envelope, clear_day_curve, fit_envelope
+from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, robust_sd, smooth_design
+from analysis.fleet.steps import (
+    BEYOND_SOILING,
+    Search,
+    Series,
+    Step,
+    confirm_steps,
+    find_jumps,
+    step_offsets,
+    without_outliers,
+)
+
+_HARMONICS = 4
+_SEARCH = Search(windows=(10, 45), smallest=0.02)
+_PASSES = 3
+_HALF_WEIGHT_SIGMAS = 2.6
+_LEAST_SCATTER = 0.002
+_SKY_CLASSES = 8
+_SYSTEMS_SAMPLED = 100
+_SHARE_JUMPING_TOGETHER = 0.2
+
+
+@dataclass
+class Track:
+    """One system on the days when it ran, and its part of the fit."""
+
+    days: Days
+    log_kwh: Array
+    in_yard: bool
+    declared: tuple[int, ...]
+    steps: list[Step] = field(default_factory=list)
+    bend: Array | float = 0.0
+    scatter: float = 1.0
+
+    @property
+    def years(self) -> float:
+        return float(self.days[-1] - self.days[0]) / YEAR_DAYS
+
+    def levelled(self) -> Array:
+        """Without steps, and with a steady loss made straight on the log scale."""
+        straight = self.log_kwh - self.bend
+        return straight - step_offsets(self.steps, self.days) if self.steps else straight
+
+
+class JointFit:
+    """Trends in `coefficients` are log slopes relative to the yard's mean; `envelope` has that mean's own."""
+
+    def __init__(self, tracks: Sequence[Track], day_count: int) -> None:
+        self.tracks = tracks
+        self.in_yard = np.array([track.in_yard for track in tracks])
+        self.design = smooth_design(day_count, _HARMONICS)
+        self._weights = np.zeros((len(tracks), day_count))
+        self._weighted_values = np.zeros_like(self._weights)
+        self._running = np.zeros(day_count)
+        for track in tracks:
+            self._running[track.days] += track.in_yard
+        self.day_scatter = np.ones(day_count)
+        self._start()
+        self.envelope = self._refine()
+
+    def day_effect(self) -> Array:
+        return np.where(self._running > 0, self._day, np.nan)
+
+    def residuals(self, row: int) -> Array:
+        """Against the other systems alone, so that a system cannot hide in its own reference."""
+        track = self.tracks[row]
+        own = track.levelled() - (self.design @ self.coefficients[row] + self._day)[track.days]
+        if not track.in_yard:
+            return own
+        total = self._total_weight[track.days]
+        others = 1 - self._weights[row][track.days] / total
+        return np.asarray(own / np.maximum(others, 1e-9) * (self._running[track.days] > 1))
+
+    def company(self, row: int) -> Array:
+        """How many other systems of the yard ran on each of this one's days."""
+        track = self.tracks[row]
+        return np.asarray(self._running[track.days] - track.in_yard)
+
+    def series(self, row: int) -> Series:
+        """What the days in company say of one system, with its steps left in and its outliers left out."""
+        track, company = self.tracks[row], self.company(row)
+        residuals = self.residuals(row) + step_offsets(track.steps, track.days)
+        weights = company / (company + 1) / self.day_scatter[track.days] ** 2
+        shared = company > 0
+        series = Series(track.days[shared], residuals[shared], weights[shared], self.coefficients[row, TREND])
+        return without_outliers(series, _SEARCH)
+
+    def _start(self) -> None:
+        """Medians, which no single system can pull, then each system's response to cloud."""
+        self.coefficients = np.zeros((len(self.tracks), self.design.shape[1]))
+        self.coefficients[:, 0] = [np.median(track.log_kwh) for track in self.tracks]
+        self._day = np.zeros(len(self.design))
+        self._total_weight = np.ones(len(self.design))
+        for _ in range(2):
+            self._day += self._median_residuals()
+            self._reweigh()
+            self._solve()
+        cloud = 1 - np.exp(np.minimum(self._day - clear_day_curve(self.day_effect()), 0.1))
+        # Tilt matters less under cloud, and by how much depends on the season.
+        self.design = np.column_stack([self.design, cloud[:, None] * self.design[:, [0, 2, 3]]])
+        self.coefficients = np.pad(self.coefficients, [(0, 0), (0, 3)])
+        self.day_scatter = self._scatter_by_sky(cloud)
+        self._reweigh()
+        self._solve()
+
+    def _refine(self) -> Envelope:
+        declared = self.tracks[0].declared if len(self.tracks) == 1 else ()
+        for number in range(_PASSES):
+            if len(self.tracks) > 1:
+                is_last = number == _PASSES - 1
+                self._find_steps([row for row, track in enumerate(self.tracks) if track.steps or not is_last])
+            if number:
+                self._straighten(fit_envelope(self.day_effect(), declared).slope)
+            self._solve_after_change()
+        return fit_envelope(self.day_effect(), declared)
+
+    def _solve_after_change(self) -> None:
+        self._day += self._median_residuals()
+        self._weights[:] = 0
+        self._reweigh()
+        self._solve()
+        if len(self.tracks) < _SYSTEMS_SAMPLED:
+            self._reweigh()
+            self._solve()
+
+    def _median_residuals(self) -> Array:
+        rows = np.flatnonzero(self.in_yard)
+        table = np.full((len(rows), len(self.design)), np.inf, dtype=np.float32)
+        for line, row in zip(table, rows, strict=True):
+            track = self.tracks[row]
+            line[track.days] = (
+                track.levelled() - (self.design @ self.coefficients[row] + self._day)[track.days]
+            )
+        table = np.ascontiguousarray(table.T)
+        table.sort(axis=1)
+        count, days = self._running.astype(int), np.arange(len(table))
+        middle = (table[days, np.maximum(count - 1, 0) // 2] + table[days, count // 2]) / 2
+        return np.where(count > 0, middle, 0.0)
+
+    def _scatter_by_sky(self, cloud: Array) -> Array:
+        """Systems agree best on clear days."""
+        edges = np.quantile(cloud[self._running > 0], np.linspace(0, 1, _SKY_CLASSES + 1)[1:-1])
+        sky = np.searchsorted(edges, cloud)
+        classes, scaled = [], []
+        for row in range(0, len(self.tracks), len(self.tracks) // _SYSTEMS_SAMPLED + 1):
+            shared = self.company(row) > 0
+            classes.append(sky[self.tracks[row].days[shared]])
+            scaled.append(self.residuals(row)[shared] / self.tracks[row].scatter)
+        of_class, values = np.concatenate(classes), np.concatenate(scaled)
+        groups = [values[of_class == number] for number in range(_SKY_CLASSES)]
+        return np.array([max(robust_sd(group), 0.3) if len(group) > 20 else 1.0 for group in groups])[sky]
+
+    def _reweigh(self) -> None:
+        """Geman-McClure weights. No system counts for more than a typical one, however smooth it is."""
+        for row, track in enumerate(self.tracks):
+            day_scatter = self.day_scatter[track.days]
+            scaled = self.residuals(row) / day_scatter
+            shared = scaled[self.company(row) > 0]
+            track.scatter = max(robust_sd(shared) if len(shared) else 0.0, _LEAST_SCATTER)
+            trust = 1 / (1 + (2**0.5 - 1) * (scaled / (_HALF_WEIGHT_SIGMAS * track.scatter)) ** 2) ** 2
+            weights = np.maximum(trust, 1e-4) / day_scatter**2
+            self._weights[row][track.days] = weights
+            self._weighted_values[row][track.days] = weights * track.levelled()
+        scatter = np.array([track.scatter for track in self.tracks])
+        precision = np.minimum(np.median(scatter) / scatter, 1)[:, None] ** 2
+        self._weights *= precision
+        self._weighted_values *= precision
+
+    def _solve(self) -> None:
+        self._day, self.coefficients = solve_day_effect(
+            self._weights, self._weighted_values, self.design, self.in_yard, self._day
+        )
+        self._total_weight = self.in_yard.astype(float) @ self._weights
+
+    def _straighten(self, common_slope: float) -> None:
+        """A loss that is steady in kWh bends downward in log kWh. Take the bend out, about its chord."""
+        for track, slope in zip(self.tracks, self.coefficients[:, TREND] + common_slope, strict=True):
+            change = np.clip(slope * track.years, -1.5, 0.5)
+            progress = (track.days - track.days[0]) / (track.days[-1] - track.days[0])
+            track.bend = np.log1p(np.expm1(change) * progress) - change * progress
+
+    def _find_steps(self, rows: list[int]) -> None:
+        series = {row: self.series(row) for row in rows}
+        jumps = {row: find_jumps(series[row], _SEARCH, self.tracks[row].declared) for row in rows}
+        if len(rows) == len(self.tracks):
+            starts = np.array([jump.start for found in jumps.values() for jump in found], dtype=int)
+            nearby = np.convolve(np.bincount(starts, minlength=len(self.design)), np.ones(5), mode="same")
+            self._is_rain = nearby >= np.maximum(3, _SHARE_JUMPING_TOGETHER * self._running)
+        own = {row: [jump for jump in jumps[row] if self._is_own(row, jump)] for row in rows}
+        for row in rows:
+            self.tracks[row].steps = confirm_steps(series[row], own[row], self.design)
+
+    def _is_own(self, row: int, jump: Step) -> bool:
+        """Rain moves many systems at once. And of two systems, either may be the one that moved."""
+        if jump.declared:
+            return True
+        if self._is_rain[jump.start] and abs(jump.jump) <= BEYOND_SOILING:
+            return False
+        track = self.tracks[row]
+        near = np.abs(track.days - jump.start) <= 30
+        if np.median(self.company(row)[near]) > 1:
+            return True
+        if any(abs(day - jump.start) <= 5 for other in self.tracks for day in other.declared):
+            return False
+        clearness = track.log_kwh - clear_day_curve(self.day_effect())[track.days]
+        at = int(np.searchsorted(track.days, jump.start))
+        before, after = clearness[max(at - 30, 0) : at], clearness[at : at + 30]
+        moved = np.quantile(after, 0.85) - np.quantile(before, 0.85)
+        return bool(abs(moved) > abs(moved - jump.jump))

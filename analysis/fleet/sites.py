@@ -1,0 +1,173 @@
+"""Splits a table of daily kWh into independent pieces of work, and says which systems cannot have a rate."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from analysis.fleet.regression import YEAR_DAYS, Array, Days, Mask
+from analysis.fleet.result import Exclusion
+from analysis.notices import InputError, Notice
+from analysis.systems_table import SystemFacts
+
+MIN_MONTHS, MIN_DAYS = 21, 180
+MAX_YEARS = 60
+_IDLE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Site:
+    """Systems under one sky. `kwh` is systems by days from `origin`, NaN where blank and 0 where idle."""
+
+    name: str
+    origin: datetime.date
+    kwh: Array
+    facts: tuple[SystemFacts, ...]
+    insolation: Array | None = None
+    excluded: tuple[Exclusion, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def in_yard(self) -> Mask:
+        """It takes two to make a yard. With fewer, every system counts."""
+        stated = np.array([facts.in_yard is not False for facts in self.facts], dtype=bool)
+        return stated if stated.sum() >= 2 else np.ones_like(stated)
+
+    @cached_property
+    def yard_ran(self) -> Mask:
+        return np.asarray((self.kwh > 0)[self.in_yard].any(axis=0))
+
+    def date(self, day: int | np.intp) -> datetime.date:
+        return self.origin + datetime.timedelta(int(day))
+
+    def changes(self, row: int) -> tuple[int, ...]:
+        """The days on which a system's hardware was changed."""
+        return tuple(sorted({(day - self.origin).days for day in self.facts[row].hardware_changes or ()}))
+
+    def notice(self, code: str, message: str) -> Notice:
+        return Notice(code, f"{self.name}: {message}" if self.name else message)
+
+
+def is_long_enough(days: Days) -> bool:
+    return len(days) >= MIN_DAYS and bool(days[-1] - days[0] >= MIN_MONTHS * YEAR_DAYS / 12)
+
+
+def split_sites(
+    daily_kwh: pd.DataFrame,
+    systems: Mapping[str, SystemFacts] | None = None,
+    insolation: "pd.Series[float] | Mapping[str, pd.Series[float]] | None" = None,
+) -> list[Site]:
+    """`daily_kwh` has dates for its index and a column for each system. `insolation` may be given by site.
+
+    Systems of one site that never ran long beside each other cannot be compared, and are split as well.
+    """
+    dates = _calendar_days(daily_kwh.index)
+    day = (dates - dates.min()).days.to_numpy()
+    facts = [(systems or {}).get(str(name)) or SystemFacts(str(name)) for name in daily_kwh.columns]
+    values = daily_kwh.to_numpy(dtype=float, na_value=np.nan).T
+    by_site: dict[str, list[int]] = {}
+    for row, system in enumerate(facts):
+        by_site.setdefault(system.site or "", []).append(row)
+    sites: list[Site] = []
+    for name, rows in sorted(by_site.items()):
+        kwh = np.full((len(rows), day.max() + 1), np.nan)
+        for line, row in zip(kwh, rows, strict=True):
+            line[day] = values[row]
+            _mark_idle(line)
+        sun = insolation.get(name) if isinstance(insolation, Mapping) else insolation
+        whole = Site(name, dates.min().date(), kwh, tuple(facts[row] for row in rows))
+        sites += [_with_insolation(site, sun) for site in _comparable_parts(whole)]
+    return sites
+
+
+def _calendar_days(index: pd.Index) -> pd.DatetimeIndex:
+    if not len(index):
+        raise InputError("There is no daily energy. Give at least 21 months of kWh for a system.")
+    if pd.api.types.is_numeric_dtype(index):
+        raise InputError("The table's index must hold the dates.")
+    dates = pd.DatetimeIndex(index).tz_localize(None).normalize()
+    if dates.hasnans or dates.has_duplicates:
+        raise InputError("A date is blank or occurs twice. Give one row a day.")
+    if (dates.max() - dates.min()).days > MAX_YEARS * YEAR_DAYS:
+        raise InputError(
+            f"The dates run from {dates.min().date()} to {dates.max().date()}, over {MAX_YEARS} years. "
+            "Correct the stray date."
+        )
+    return dates
+
+
+def _mark_idle(kwh: Array) -> None:
+    """Standby use and meter noise are no output. A large negative value is a code for no reading."""
+    positive = kwh[(kwh > 0) & (kwh < np.inf)]
+    rank = len(positive) * 3 // 4
+    good_day = np.partition(positive, rank)[rank] if len(positive) else 0.0
+    kwh[(kwh < -good_day / 2) | np.isinf(kwh)] = np.nan
+    kwh[kwh <= _IDLE_SHARE * good_day] = 0
+
+
+def _why_unusable(kwh: Array) -> str | None:
+    days = np.flatnonzero(kwh > 0)
+    if not len(days):
+        return "No day has any output. Generation must be positive kWh."
+    if not is_long_enough(days):
+        months = (days[-1] - days[0] + 1) / YEAR_DAYS * 12
+        return (
+            f"The record is too short: {len(days)} days with output over {months:.1f} months. "
+            f"A rate needs {MIN_DAYS} days over {MIN_MONTHS} months, to tell a trend from the seasons."
+        )
+    changes = np.diff(kwh[days])
+    if np.mean(changes == 0) > 0.9:
+        return "The same value repeats day after day. The meter is stuck, or these are not daily readings."
+    if np.mean(changes >= 0) > 0.98:
+        return "The values only rise, like a meter's register. Give each day's kWh, or use `heliodaq ingest`."
+    return None
+
+
+def _comparable_parts(site: Site) -> Iterator[Site]:
+    reasons = [_why_unusable(line) for line in site.kwh]
+    excluded = tuple(Exclusion(f.name, why) for f, why in zip(site.facts, reasons, strict=True) if why)
+    groups = list(
+        _overlapping(site.kwh > 0, site.in_yard, [row for row, why in enumerate(reasons) if not why])
+    )
+    yield replace(_part(site, groups[0] if groups else []), excluded=excluded)
+    for number, rows in enumerate(groups[1:], start=2):
+        part = _part(site, rows)
+        names = listed([facts.name for facts in part.facts])
+        message = f"{names} ran for under {MIN_MONTHS} months beside the other systems. Analysed separately."
+        name = f"{site.name} (group {number})" if site.name else f"group {number}"
+        yield replace(part, name=name, warnings=(site.notice("no_overlap", message),))
+
+
+def _overlapping(running: Mask, in_yard: Mask, rows: list[int]) -> Iterator[list[int]]:
+    waiting = sorted(rows, key=lambda row: (not in_yard[row], -np.count_nonzero(running[row])))
+    while waiting:
+        group, covered = {waiting[0]}, running[waiting[0]].copy()
+        while joining := [
+            r for r in waiting if r not in group and is_long_enough(np.flatnonzero(running[r] & covered))
+        ]:
+            group.update(joining)
+            covered |= running[[row for row in joining if in_yard[row]]].any(axis=0)
+        waiting = [row for row in waiting if row not in group]
+        yield sorted(group)
+
+
+def _part(site: Site, rows: list[int]) -> Site:
+    kwh = site.kwh if len(rows) == len(site.kwh) else site.kwh[rows]
+    read = np.flatnonzero(np.isfinite(kwh).any(axis=0))
+    first, stop = (read[0], read[-1] + 1) if len(read) else (0, 0)
+    return Site(site.name, site.date(first), kwh[:, first:stop], tuple(site.facts[row] for row in rows))
+
+
+def _with_insolation(site: Site, insolation: "pd.Series[float] | None") -> Site:
+    if insolation is None or insolation.empty:
+        return site
+    calendar = pd.date_range(site.origin, periods=site.kwh.shape[1])
+    by_day = insolation.set_axis(_calendar_days(insolation.index)).reindex(calendar)
+    return replace(site, insolation=by_day.to_numpy(dtype=float, na_value=np.nan))
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
