@@ -222,9 +222,9 @@ def _unsure(steps: Steps, pieces: Pieces, day_kwh: Floats) -> Ints:
     near_us = np.minimum((end - start) // 10, _NEAR_MIDNIGHT_US)
 
     def is_known(midnight: Ints) -> Flags:
-        return np.minimum(midnight - start, end - midnight) <= near_us
+        return np.asarray(np.minimum(midnight - start, end - midnight) <= near_us)
 
     known = (is_known(pieces.day_start[cut]) & is_known(pieces.day_end[cut])) | (end - start <= SHORT_US)
     has_reading = (pieces.start[cut] == start) | (pieces.end[cut] == end)
     still = steps.kwh[span] <= _NEGLIGIBLE_SHARE * day_kwh[cut] + steps.jitter_kwh[span]
-    return cut[~(known | (still & has_reading))]
+    return np.asarray(cut[~(known | (still & has_reading))])

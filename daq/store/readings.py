@@ -226,4 +226,9 @@ def _values(connection: sa.Connection, row: Any, start_us: int, end_us: int) -> 
 def _extended(best: "pd.Series[float] | None", other: "pd.Series[float]") -> "pd.Series[float]":
     if best is None:
         return other
-    return pd.concat([other[other.index < best.index[0]], best, other[other.index > best.index[-1]]])
+    parts: list[pd.Series[float]] = [
+        other[other.index < best.index[0]],
+        best,
+        other[other.index > best.index[-1]],
+    ]
+    return pd.concat(parts)

@@ -101,7 +101,7 @@ def series_id(connection: sa.Connection, series: Series) -> int:
     if (found := connection.scalar(_FIND_SERIES, key)) is None:
         insert_new(connection, schema.systems, [{"name": series.system}] if series.system else [])
         insert_new(connection, schema.series, [{**key, "count": 0}])
-        found = connection.scalar(_FIND_SERIES, key)
+        found = connection.execute(_FIND_SERIES, key).scalar_one()
     return int(found)
 
 
