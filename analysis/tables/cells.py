@@ -23,6 +23,10 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+def cell_at(row: Row | None, index: int) -> str:
+    return row.cells[index].strip() if row and index < len(row.cells) else ""
+
+
 def kind_of(cell: str) -> str:
     """ "empty", "number", "time", "clock" or "text"."""
     return _kind_of_shape(cell.strip()[:100].translate(_ANY_DIGIT))

@@ -122,17 +122,6 @@ def time_candidates(columns: Sequence[Column]) -> list[Column]:
     return [column for column in named if column.kind == "time"] or dated or doubtful
 
 
-def with_clock(columns: Sequence[Column], column: Column) -> Column:
-    """Joins a date to the time of day beside it, whichever of the two `column` is."""
-    clocks = [c for c in columns if c.kind == "clock"]
-    dates = [c for c in columns if c.kind == "time"]
-    if column.kind == "clock" and len(dates) == 1:
-        return replace(dates[0], clock_index=column.index)
-    beside = [c for c in clocks if c.index == column.index + 1]
-    partners = matching(clocks, TIME_NAMES) or beside
-    return replace(column, clock_index=partners[0].index) if partners and column.kind == "time" else column
-
-
 def only(
     found: Sequence[Column], columns: Sequence[Column], wanted: str, place: str, option: str | None
 ) -> Column:

@@ -5,11 +5,9 @@ from collections.abc import Callable, Iterator
 from datetime import tzinfo
 from functools import cached_property
 
-import pandas as pd
-
 from analysis.tables.blocks import Block
 from analysis.tables.columns import Column
-from analysis.tables.date_order import possible_orders
+from analysis.tables.date_order import Orders, possible_orders
 from analysis.tables.numbers import evident_mark
 from analysis.tables.options import ReadOptions
 from analysis.tables.problems import Log
@@ -32,7 +30,7 @@ class Conventions:
         self.format, self.options, self.log = file_format, options, log
         self.layout, self.separator = first.layout, first.separator
         self._all_blocks = all_blocks
-        self._orders: dict[int, tuple[list[str], int]] = {}
+        self._orders: dict[int, Orders] = {}
         self._localisers: dict[tuple[int, tzinfo, int | None], Localiser] = {}
         self.column_marks: dict[int, str] = {}
         self.naive_columns: dict[int, bool] = {}
@@ -42,13 +40,12 @@ class Conventions:
         """The decimal mark, if the user or any number in the file settles it."""
         if self.options.decimal or self._mark_in_head:
             return self.options.decimal or self._mark_in_head
-        s = re.escape(self.separator)
-        # Cells with a mark that are not of the form 1.234, nor a date.
-        telling = re.compile(
-            rf'[\n{s}] *(?:"([-+\d][\d., ]*)"|(?!-?[1-9]\d{{0,2}}[.,]\d{{3}}[\n{s}])([-+]?[\d.]*,?\d*[.,]\d+) *(?=[\n{s}]))'
-            if self.separator != ","
-            else r'[\n,] *(?:"([-+\d][\d., ]*)"|([-+]?\d*\.\d+) *(?=[\n,]))'
-        )
+        edge = f"[\n{self.separator}]"
+        # Only to pass over quickly what cannot tell: whole numbers, dates, and bare cells like 1.234.
+        bare = rf"(?!-?[1-9]\d{{0,2}}[.,]\d{{3}}{edge})[-+]?(?:[\d.]{{0,30}},|\d{{0,30}}\.)\d+"
+        if self.separator == ",":
+            bare = r"[-+]?\d*+\.\d+"
+        telling = re.compile(rf'{edge} *+(?:"([-+\d][\d., ]*)"|({bare}) *(?={edge}))')
         for block in self._all_blocks():
             cells = {quoted or bare for quoted, bare in telling.findall("\n" + block.data.decode())}
             if mark := evident_mark(cells):
@@ -63,9 +60,10 @@ class Conventions:
     @cached_property
     def has_plain_points(self) -> bool:
         """Whether 1.234 is a little over one, with no need to look further."""
-        if self.format in ("xlsx", "tob1"):
+        if self.format == "tob1":
             return True
-        return self.separator == "," and (self.options.decimal or self._mark_in_head) != ","
+        is_usual = self.separator == "," or self.format in ("xlsx", "toa5")
+        return is_usual and (self.options.decimal or self._mark_in_head) != ","
 
     @cached_property
     def _mark_in_head(self) -> str | None:
@@ -73,25 +71,23 @@ class Conventions:
         rows = self.layout.sample[: max(_SAMPLED_CELLS // max(len(indices), 1), 2)]
         return evident_mark(row.cells[i] for row in rows for i in indices if i < len(row.cells))
 
-    def date_orders(self, column: Column) -> tuple[list[str], int]:
-        """The orders that this column's dates may be in, and how many different dates were seen."""
+    def date_orders(self, column: Column) -> Orders:
+        """From the user, else the column's own dates, else its header, else the file's other dates."""
         if stated := self.options.date_order:
-            return [stated], 0
-        orders, count = self._own_orders(column.index)
-        if len(orders) > 1:
-            hints = [order_in_header(text) for text in (column.header, *column.above)]
+            return Orders([stated])
+        own = self._own_orders(column.index)
+        if len(own.possible) > 1 or own.is_likeliest:
+            hints = {order_in_header(text) for text in (column.header, *column.above)}
             others = (c.index for c in self.layout.columns if c.kind == "time" and c.index != column.index)
-            shown = {
-                found[0] for found, seen in map(self._own_orders, others) if seen > 1 and len(found) == 1
-            }
-            for evidence in (set(hints), shown):
-                if len(agreed := evidence.intersection(orders)) == 1:
-                    return [order for order in orders if order in agreed], count
-        return orders, count
+            settled = (o for o in map(self._own_orders, others) if o.dates_seen > 1 and not o.is_likeliest)
+            for evidence in (hints, {orders.possible[0] for orders in settled}):
+                if len(agreed := [order for order in own.possible if order in evidence]) == 1:
+                    return Orders(agreed)
+        return own
 
-    def _own_orders(self, index: int) -> tuple[list[str], int]:
+    def _own_orders(self, index: int) -> Orders:
         if index not in self._orders:
-            parts = (Fields(pd.unique(block.cells([index])[0])) for block in self._all_blocks())
+            parts = (Fields(block.texts([index])[0][1]) for block in self._all_blocks())
             self._orders[index] = possible_orders(parts)
         return self._orders[index]
 

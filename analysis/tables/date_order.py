@@ -1,6 +1,7 @@
 """Whether 01/02/2024 is in January or February, from all that a file shows."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,15 @@ from analysis.tables.stamps import Fields, Integers, days_of, in_order
 _SPREAD_RATIO = 5
 
 
-def possible_orders(parts: Iterable[Fields]) -> tuple[list[str], int]:
-    """The orders that remain, and the number of different dates seen. Reads no further than it must."""
+class Orders(NamedTuple):
+    possible: list[str]
+    dates_seen: int = 0
+    is_likeliest: bool = False
+    """Another order is valid too, but would scatter the rows over time."""
+
+
+def possible_orders(parts: Iterable[Fields]) -> Orders:
+    """Reads no further than it must."""
     dates: Integers = np.zeros((0, 3), np.int64)
     marks: set[str] = set()
     intraday = False
@@ -25,13 +33,12 @@ def possible_orders(parts: Iterable[Fields]) -> tuple[list[str], int]:
         intraday |= len(np.unique(fields.clock_us[rows])) > 2
         orders = _valid_orders(dates, marks)
         if len(orders) == 1 and len(dates) > 1:
-            return orders, len(dates)
+            return Orders(orders, len(dates))
     if marks == {"."} and "dmy" in orders:
-        return ["dmy"], len(dates)
-    if intraday:
-        orders = _densest(dates, orders)
-    readings = {days_of(in_order(dates, order)).tobytes() for order in orders}
-    return (orders if len(readings) > 1 else orders[:1]), len(dates)
+        return Orders(["dmy"], len(dates))
+    if len({days_of(in_order(dates, order)).tobytes() for order in orders}) == 1:
+        return Orders(orders[:1], len(dates))
+    return Orders(_densest(dates, orders) if intraday else orders, len(dates), is_likeliest=True)
 
 
 def _distinct(dates: Integers) -> Integers:

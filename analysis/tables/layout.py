@@ -2,27 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from analysis.notices import InputError
 from analysis.tables import problems
-from analysis.tables.cells import VALUES, Row, filled, is_comment, is_total, kind_of
+from analysis.tables.cells import VALUES, Row, cell_at, filled, is_comment, is_total, kind_of
 from analysis.tables.columns import TIME_NAMES, Column, make_column, matching
-from analysis.tables.numbers import split_unit
+from analysis.tables.naming import name_columns, unit_in_units_row
 from analysis.tables.problems import EmptyTableError, Log
-from analysis.tables.spellings import order_in_header
-from analysis.tables.stamps import Fields
-from analysis.tables.units import as_unit
 
 HEAD_ROWS = 1000
 _HEAD_CELLS = 30_000
 _FEWEST_HEAD_ROWS = 16
 _LONGEST_PREAMBLE = 60
+_MOST_HEADER_ROWS = 20
 _PROCESSING = re.compile(r"analog|counter|status|smp|avg|min|max|tot|std|tmx|tmn|wvc", re.IGNORECASE)
-_NO_UNIT = re.compile(r"|-+|ts|rn|units?:?|einheit|text|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,7 +56,7 @@ def find_layout(head: list[Row], log: Log) -> Layout:
     if head and head[0].cells[0].strip().upper() == "TOA5":
         return _toa5_layout(head, log)
     rows = [row for row in head if not is_comment(row.cells)]
-    if not rows:
+    if not rows or (len(rows) == 1 and _names_time(rows[0])):
         raise no_rows(log)
     kinds = _column_kinds(rows[len(rows) // 2 :])
     start = _first_data_row(rows, kinds)
@@ -117,15 +112,11 @@ def _has_value(row: Row) -> bool:
     return any(kind_of(cell) in VALUES for cell in row.cells)
 
 
-def _cell(row: Row | None, index: int) -> str:
-    return row.cells[index].strip() if row and index < len(row.cells) else ""
-
-
 def _is_data(row: Row, kinds: list[str]) -> bool:
     typed = [index for index, kind in enumerate(kinds) if kind in VALUES]
-    found = [kind_of(_cell(row, index)) for index in typed]
+    found = [kind_of(cell_at(row, index)) for index in typed]
     if "time" in kinds:
-        return kind_of(_cell(row, kinds.index("time"))) == "time"
+        return kind_of(cell_at(row, kinds.index("time"))) == "time"
     values = sum(kind in VALUES for kind in found)
     return found[0] in VALUES and values > found.count("text")
 
@@ -145,19 +136,20 @@ def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
 def _spans_table(row: Row, kinds: list[str]) -> bool:
     used = [index for index, kind in enumerate(kinds) if kind != "empty"]
     rest = used[1:] or used
-    count = sum(bool(_cell(row, index)) for index in rest)
+    count = sum(bool(cell_at(row, index)) for index in rest)
     return 2 * count >= len(rest) or len(filled(row.cells)) > 1
 
 
 def _header_rows(above: list[Row], kinds: list[str]) -> list[Row]:
     """The rows above the data that may name its columns: back to a title or a gap."""
     header: list[Row] = []
+    has_names = False
     for row in reversed(above):
-        has_names = any(not _describes(r, kinds) and not _has_value(r) for r in header)
         if has_names and header[0].line - row.line > 1 + sum(cell.count("\n") for cell in row.cells):
             break
         if _spans_table(row, kinds) or (not header and _describes(row, kinds)):
             header.insert(0, row)
+            has_names |= not _describes(row, kinds) and not _has_value(row)
         elif has_names:
             break
     return header
@@ -171,11 +163,19 @@ def _commented_header(head: list[Row], data: list[Row], kinds: list[str]) -> lis
 
 
 def _names_row(header: list[Row], kinds: list[str]) -> Row | None:
+    def explains_another(row: Row) -> bool:
+        places = [
+            i for i, kind in enumerate(kinds) if kind != "time" and unit_in_units_row(cell_at(row, i)) != ""
+        ]
+        others = (o for o in header if not _describes(o, kinds) and (o.line < row.line or not _has_value(o)))
+        return _describes(row, kinds) and any(all(cell_at(other, i) for i in places) for other in others)
+
     def merit(row: Row) -> tuple[bool, int, bool, int]:
         cells = filled(row.cells)
         mostly_values = 2 * sum(kind_of(cell) in VALUES for cell in cells) >= len(cells)
-        return not _describes(row, kinds), len(cells), not mostly_values, row.line
+        return not explains_another(row), len(cells), not mostly_values, row.line
 
+    header = header[:_MOST_HEADER_ROWS]
     best = max(header, key=merit, default=None)
     if best is None:
         return None
@@ -187,20 +187,17 @@ def _names_row(header: list[Row], kinds: list[str]) -> Row | None:
 
 
 def _names_time(row: Row) -> bool:
-    return bool(matching([make_column(0, _cell(row, 0), None, "text")], set(TIME_NAMES) - {"ts"}))
-
-
-def _unit_cell(cell: str) -> str | None:
-    """The unit in a cell of a units row; "" if it says that there is none; None if it is something else."""
-    inside = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
-    if _NO_UNIT.fullmatch(inside) or order_in_header(inside):
-        return ""
-    return as_unit(inside) or (inside if inside != cell else None)
+    return bool(matching([make_column(0, cell_at(row, 0), None, "text")], set(TIME_NAMES) - {"ts"}))
 
 
 def _is_units(row: Row, kinds: list[str]) -> bool:
-    found = [_unit_cell(cell.strip()) for cell, kind in zip(row.cells, kinds, strict=False) if kind != "time"]
-    if _has_value(row) or _is_processing(row):
+    found = [
+        unit_in_units_row(cell.strip())
+        for cell, kind in zip(row.cells, kinds, strict=False)
+        if kind != "time"
+    ]
+    is_title = len(filled(row.cells)) == 1 and unit_in_units_row(filled(row.cells)[0]) is None
+    if is_title or _has_value(row) or _is_processing(row):
         return False
     return found.count(None) == 0 or found.count(None) < sum(map(bool, found))
 
@@ -221,82 +218,18 @@ def _assemble(
     preamble: tuple[tuple[str, ...], ...],
     log: Log,
 ) -> Layout:
-    kinds = _column_kinds([row for row in data if not names or row.cells != names.cells] or data)
-    width = Counter(
-        len(row.cells) for row in data if _has_value(row) or len(data) < 2 or "number" not in kinds
-    )
-    usual = width.most_common(1)[0][0] if width else len(data[0].cells)
+    body = [row for row in data if not names or row.cells != names.cells] or data
+    kinds = _column_kinds(body)
+    width = Counter(len(row.cells) for row in list(filter(_has_value, body)) or body).most_common(1)[0][0]
     if names:
-        named = max(index for index, cell in enumerate(names.cells) if cell.strip()) + 1
-        # Cells beyond the header's are allowed only if empty; the row check names the first that is not.
-        kinds = kinds[: len(names.cells)]
-        usual = max(usual, named)
-    kinds = (kinds + ["empty"] * usual)[:usual]
-    others = [row for row in header if row not in (names, units)]
-    headers = _headers(names, others, usual)
-    columns = []
-    for index, kind in enumerate(kinds):
-        text, unit_cell = headers[index], _cell(units, index)
-        if not text and kind == "empty" and (names or index == 0 or len(data) < HEAD_ROWS // 2):
-            continue
-        unit = _unit_cell(unit_cell)
-        unit = (unit_cell if unit is None else unit) or _unit_in_cells(data, index, kind)
-        above = tuple(filled([_cell(row, index) for row in header if row != names]))
-        if not text and order_in_header(unit_cell):
-            text = "time"
-        columns.append(make_column(index, text or f"column {index + 1}", unit, kind, above))
+        # Cells beyond the header's may only be empty. The row check names the first that is not.
+        if set(kinds[len(names.cells) : width]) - {"empty"}:
+            width = len(names.cells)
+        width = max(width, max(index for index, cell in enumerate(names.cells) if cell.strip()) + 1)
+    kinds = (kinds + ["empty"] * width)[:width]
+    columns = name_columns(
+        names, units, header, data, kinds, keep_unnamed=not names and 2 * len(data) > HEAD_ROWS
+    )
     if not columns:
         raise no_rows(log)
-    columns = _mark_numeric_times(columns, data, has_header=names is not None)
-    return Layout(tuple(columns), usual, preamble, tuple(header), names.line if names else None, tuple(data))
-
-
-def _headers(names: Row | None, others: list[Row], width: int) -> list[str]:
-    """Names that repeat are told apart by the group above them: "Isc" under "East" is "Isc East"."""
-    headers = [_cell(names, index) for index in range(width)]
-    counts = Counter(headers)
-    for row in reversed([row for row in others if names and row.line < names.line]):
-        groups = list(_carried_right(_cell(row, index) for index in range(width)))
-        joined = [
-            _cell(row, index) if not text else _in_group(text, group) if counts[text] > 1 else text
-            for index, (text, group) in enumerate(zip(headers, groups, strict=True))
-        ]
-        if len(set(filled(joined))) > len(set(filled(headers))):
-            return joined
-    return headers
-
-
-def _in_group(header: str, group: str) -> str:
-    label = make_column(0, header, None, "text").label
-    return f"{label} {group}{header.removeprefix(label)}" if group and header.startswith(label) else header
-
-
-def _carried_right(cells: Iterable[str]) -> Iterator[str]:
-    last = ""
-    for cell in cells:
-        last = cell or last
-        yield last
-
-
-def _unit_in_cells(data: list[Row], index: int, kind: str) -> str | None:
-    if kind != "number":
-        return None
-    units = Counter(split_unit(cell)[1] for row in data[:8] if (cell := _cell(row, index)))
-    return units.most_common(1)[0][0] if units else None
-
-
-def _mark_numeric_times(columns: list[Column], data: list[Row], *, has_header: bool) -> list[Column]:
-    """20240131, serial days and Unix time are times where the name or the place says so."""
-    numeric = [column for column in columns if column.kind == "number"]
-    words = ("date", "time", "datum", "zeit")
-    suspects = {c.index for c in numeric if c.name in TIME_NAMES or any(word in c.name for word in words)}
-    if not has_header and columns[0].kind == "number" and all(c.kind != "time" for c in columns):
-        suspects.add(columns[0].index)
-
-    def holds_times(index: int) -> bool:
-        cells = [cell for row in data if kind_of(cell := _cell(row, index)) == "number"]
-        wall = Fields(np.array(cells, object)).wall(None)
-        plausible = (wall > np.datetime64("1970")) & (wall < np.datetime64("2100"))
-        return bool(2 * plausible.sum() > len(cells))
-
-    return [replace(c, kind="time") if c.index in suspects and holds_times(c.index) else c for c in columns]
+    return Layout(tuple(columns), width, preamble, tuple(header), names.line if names else None, tuple(data))

@@ -1,14 +1,12 @@
 """A block's columns as numbers: by pandas where they are plain, and cell by cell where not."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.notices import InputError
-from analysis.tables.blocks import Block
+from analysis.tables.blocks import Block, Coded
 from analysis.tables.columns import Column
 from analysis.tables.conventions import Conventions
 from analysis.tables.numbers import count_marks, is_ambiguous, is_missing, parse_figure, split_unit
@@ -28,13 +26,13 @@ def fill_numbers(
     trusted = "iuf" if file.has_plain_points or file.decimal else "iu"
     plain = [place for place, column in enumerate(columns) if kinds[column.index] in trusted]
     if plain:
-        out[:, plain] = frame.iloc[:, [columns[place].index for place in plain]].to_numpy(float)
+        out[:, plain] = frame.take([columns[place].index for place in plain], axis=1).to_numpy(float)
     others = sorted(set(range(len(columns))).difference(plain))
     bad = []
-    for place, cells in zip(others, block.cells([columns[place].index for place in others]), strict=True):
+    for place, (codes, texts) in zip(others, block.texts([columns[p].index for p in others]), strict=True):
         column = columns[place]
-        out[:, place], unreadable = _cell_by_cell(cells, block, column, column.unit or unit, file)
-        bad += [(row, column, cells[row].strip()) for row in np.flatnonzero(unreadable).tolist()]
+        out[:, place], unreadable = _cell_by_cell((codes, texts), block, column, column.unit or unit, file)
+        bad += [(row, column, texts[codes[row]].strip()) for row in np.flatnonzero(unreadable).tolist()]
     infinite = np.isinf(out)
     for row in np.flatnonzero(infinite.any(axis=1)):
         file.log.add("infinite_value", "an infinite value was read as missing.", int(block.lines[row]))
@@ -43,9 +41,9 @@ def fill_numbers(
 
 
 def _cell_by_cell(
-    cells: NDArray[Any], block: Block, column: Column, unit: str | None, file: Conventions
+    cells: Coded, block: Block, column: Column, unit: str | None, file: Conventions
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    codes, texts = pd.factorize(cells)
+    codes, texts = cells
     figures = [split_unit(text) for text in texts]
     doubtful = [i for i, (figure, _) in enumerate(figures) if is_ambiguous(figure)]
     mark = _column_mark([figure for figure, _ in figures], column, file, needed=bool(doubtful))
@@ -55,7 +53,9 @@ def _cell_by_cell(
     values, unreadable = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
     for i, (figure, cell_unit) in enumerate(figures):
         # A workbook's true numbers come with a point, whatever its text cells have.
-        is_typed = file.format == "xlsx" and "," not in figure and figure.count(".") == 1
+        is_typed = (
+            file.format == "xlsx" and file.has_plain_points and "," not in figure and figure.count(".") == 1
+        )
         value = parse_figure(figure, "." if is_typed else mark)
         if value is not None and cell_unit and cell_unit != unit:
             value = _converted(value, cell_unit, unit)

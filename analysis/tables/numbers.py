@@ -39,7 +39,7 @@ def split_unit(text: str) -> tuple[str, str | None]:
         text = unicodedata.normalize("NFKC", re.sub("([²³])", r"^\1", text.replace("º", "°")))
         text = text.translate(_DASHES)
     text = text.strip()
-    if text[-1:].isdigit() and "m" not in text or len(text) > 60:
+    if (text[-1:].isdigit() and "m" not in text) or len(text) > 60:
         return text, None
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1], None

@@ -9,6 +9,7 @@ MB = 1_000_000
 MAX_STREAMED_BYTES = 16_000 * MB
 MAX_LOADED_BYTES = 2_000 * MB
 MAX_WORKBOOK_BYTES = 500 * MB
+MAX_WORKBOOK_TEXT_BYTES = 100 * MB
 MAX_LINE_BYTES = 4 * MB
 MAX_COLUMNS = 50_000
 # Measurements pack 3 to 30 times. Small files may pack as well as they like.
@@ -70,6 +71,6 @@ def check_size(path: Path, size: int, packed_size: int, limit: int) -> None:
         raise InputError(f"{path} holds more than the limit of {limit // MB:,} MB. Split it into parts.")
     if size > max(ANY_RATIO_BELOW_BYTES, MAX_PACKING_RATIO * packed_size):
         raise InputError(
-            f"{path} unpacks to more than the limit of {MAX_PACKING_RATIO} times its size. "
-            "If it really is a table, save it as plain CSV."
+            f"{path} unpacks to more than the limit of {MAX_PACKING_RATIO} times its size, or is cut "
+            "short. If it really is a whole table, save it as plain CSV."
         )

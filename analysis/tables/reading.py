@@ -11,12 +11,13 @@ import numpy as np
 
 from analysis.notices import InputError
 from analysis.tables import problems
-from analysis.tables.blocks import Block, Piece, RowFilter
+from analysis.tables.blocks import Block
 from analysis.tables.conventions import Conventions
 from analysis.tables.delimited import split_head
 from analysis.tables.layout import Layout, find_layout, no_rows, take_head
 from analysis.tables.options import ReadOptions
 from analysis.tables.problems import Log
+from analysis.tables.row_filter import Piece, RowFilter
 from analysis.tables.source import Source, open_source, text_blocks
 from analysis.tables.table import Table
 from analysis.tables.tob1 import tob1_rows
@@ -24,7 +25,8 @@ from analysis.tables.workbook import Sheet
 
 CHUNK_BYTES = 4_000_000
 # pandas pays for each column of each block, so a wide table needs larger ones.
-_BYTES_PER_COLUMN = 4_000
+_BYTES_PER_COLUMN = 16_000
+_LARGEST_BLOCK_BYTES = 40_000_000
 _HEAD_LINES = 40
 _HEAD_BYTES = 16_000_000
 
@@ -77,7 +79,9 @@ class _OpenFile:
     progress: Callable[[], float]
 
     def blocks(self, size: int) -> Iterator[Block]:
-        size = max(size, size * self.layout.width * _BYTES_PER_COLUMN // CHUNK_BYTES)
+        size = max(
+            size, min(size * self.layout.width * _BYTES_PER_COLUMN // CHUNK_BYTES, _LARGEST_BLOCK_BYTES)
+        )
         held: list[Piece] = []
         held_bytes = 0
         for piece in self.pieces:
@@ -124,7 +128,7 @@ def _open(log: Log, options: ReadOptions, limit: int) -> Iterator[_OpenFile]:
 
 
 def _open_workbook(source: Source, options: ReadOptions, log: Log) -> _OpenFile:
-    sheet = Sheet(source, options.sheet, log)
+    sheet = Sheet(source, options, log)
     layout = find_layout(sheet.head, log)
     return _OpenFile(
         "xlsx", layout, "\t", RowFilter(layout, "\t", log).from_rows(sheet.rows()), sheet.progress

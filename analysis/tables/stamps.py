@@ -58,7 +58,8 @@ class Fields:
         date = self.date
         if order and self.open_order.any():
             date = np.where(self.open_order[:, None], in_order(date, order), date)
-        return days_of(date) + self.clock_us.astype("m8[us]")
+        wall: Times = days_of(date) + self.clock_us.astype("m8[us]")
+        return wall
 
     def _parse(self, cells: NDArray[Any]) -> None:
         width = min(max(map(len, cells), default=1), LONGEST_STAMP + 1) or 1
@@ -75,7 +76,8 @@ class Fields:
     def _fill(self, rows: Integers, cell: "_Reader") -> None:
         if cell.has("serial") or cell.has("epoch"):
             days, self.clock_us[rows] = np.divmod(cell.count_us(), _DAY_US)
-            self.date[rows] = _calendar(days)
+            # A count from before 1970 is some other number.
+            self.date[rows] = _calendar(days) * (days >= 0)[:, None]
             self.offset_s[rows] = 0 if cell.has("epoch") else np.nan
             self.has_clock |= cell.has("epoch") or bool(self.clock_us[rows].any())
             return
@@ -123,7 +125,8 @@ class _Reader:
         """Since 1970, from Unix time or a spreadsheet's serial day."""
         if self.has("epoch"):
             unit_us = 10 ** min(6, 16 - min(len(self.match["epoch"]), 16))
-            return self.number("epoch", 16) * unit_us + np.rint(self.fraction() * unit_us).astype(np.int64)
+            part_us: Integers = np.rint(self.fraction() * unit_us).astype(np.int64)
+            return self.number("epoch", 16) * unit_us + part_us
         # Eight decimals of a day do not resolve a millisecond.
         step_us = 1000 if len(self.match["fraction"] or "") > 8 else _SECOND_US
         clock_us = np.rint(self.fraction() * _DAY_US / step_us).astype(np.int64) * step_us

@@ -92,11 +92,12 @@ class Table:
     ) -> Column | None:
         """The column of time stamps, by its name or else its content, with its time of day if that is apart."""
         if chosen is not None:
-            return lookup.with_clock(self.columns, self.find(chosen=chosen, option=option))
+            column = self.find(chosen=chosen, option=option)
+            return next((date for date in self.columns if date.clock_index == column.index), column)
         found = lookup.time_candidates(self.columns)
         if not found and not required:
             return None
-        return lookup.with_clock(self.columns, self._only(found, "the time", option))
+        return self._only(found, "the time", option)
 
     def numbers(
         self, column: Column | Sequence[Column], unit: str | None = None, *, bad: list[BadCell] | None = None
@@ -122,16 +123,19 @@ class Table:
     def text(self, column: Column) -> NDArray[Any]:
         return np.asarray(self.categories(column), dtype=object)
 
-    def categories(self, column: Column) -> pd.Categorical:
+    def categories(self, column: Column) -> "pd.Categorical[str]":
         """Text, with the categories in the order in which they first appear."""
         known: dict[str, int] = {}
         parts = []
         for block in self._blocks:
             if column.kind == "text":
                 block.parsed(self._file.quick_mark)
-            codes, texts = pd.factorize(block.cells([column.index])[0])
-            tidy = (unicodedata.normalize("NFC", text).replace("\xa0", " ").strip() for text in texts)
-            parts.append(np.array([known.setdefault(text, len(known)) for text in tidy], np.int32)[codes])
+            codes, texts = block.texts([column.index])[0]
+            places = np.zeros(len(texts), np.int32)
+            for code in pd.unique(codes).tolist():
+                text = unicodedata.normalize("NFC", texts[code]).replace("\xa0", " ").strip()
+                places[code] = known.setdefault(text, len(known))
+            parts.append(places[codes])
         return pd.Categorical.from_codes(np.concatenate(parts), pd.Index(list(known)))
 
     def stamps(self, column: Column, *, relative: bool = False, bad: list[BadCell] | None = None) -> Stamps:

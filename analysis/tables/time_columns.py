@@ -1,7 +1,6 @@
 """A block's column as clock readings."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.notices import InputError
@@ -20,18 +19,18 @@ def read_stamps(
 ) -> tuple[Times, NDArray[np.float64], bool]:
     """Clock readings (NaT where unreadable), offsets in seconds, and whether any has a time of day."""
     block.parsed(file.quick_mark)
-    codes, texts = pd.factorize(block.cells([column.index])[0])
+    codes, texts = block.texts([column.index])[0]
     fields = Fields(texts)
     order = None
     if fields.open_order.any():
-        first = int(np.argmax(fields.open_order))
-        order = _date_order(column, texts[first], int(block.lines[np.argmax(codes == first)]), file, relative)
+        row = int(np.argmax(fields.open_order[codes]))
+        order = _date_order(column, texts[codes[row]], int(block.lines[row]), file, relative)
     wall = fields.wall(order)
     if relative and column.kind == "clock":
         wall = np.where(fields.clock_only, _ANY_DAY + fields.clock_us.astype("m8[us]"), NOT_A_TIME)
     wall, offset_s, has_clock = wall[codes], fields.offset_s[codes], fields.has_clock
-    if column.clock_index is not None and not fields.clock_us.any():
-        codes, texts = pd.factorize(block.cells([column.clock_index])[0])
+    if column.clock_index is not None:
+        codes, texts = block.texts([column.clock_index])[0]
         clock = Fields(texts)
         wall = np.where(clock.clock_only[codes], wall + clock.clock_us[codes].astype("m8[us]"), NOT_A_TIME)
         offset_s, has_clock = clock.offset_s[codes], True
@@ -42,15 +41,15 @@ def read_stamps(
 
 
 def _date_order(column: Column, example: str, line: int, file: Conventions, relative: bool) -> str:
-    orders, date_count = file.date_orders(column)
+    orders, date_count, is_likeliest = file.date_orders(column)
+    words = {"dmy": "day", "mdy": "month", "ymd": "year"}
     if len(orders) > 1 and not (relative and date_count == 1):
-        words = {"dmy": "day", "mdy": "month", "ymd": "year"}
         raise InputError(
             f"{file.log.place(line, column.header)}: {quoted(example.strip())} may have the "
             f"{' or the '.join(words[order] for order in orders)} first, and nothing in the file says which. "
             f"Give {' or '.join(f'--date-order {order}' for order in orders)}."
         )
-    if len(orders) > 1:
-        message = f"{quoted(example.strip())} was read day first. If the date matters, give --date-order."
+    if len(orders) > 1 or is_likeliest:
+        message = f"the dates were read {words[orders[0]]} first. If that is wrong, give --date-order."
         file.log.add("date_order_assumed", message)
     return orders[0]

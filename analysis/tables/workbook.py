@@ -11,6 +11,8 @@ from analysis.notices import InputError
 from analysis.tables import problems
 from analysis.tables.cells import VALUES, Row, kind_of
 from analysis.tables.layout import no_rows, take_head
+from analysis.tables.numbers import evident_mark
+from analysis.tables.options import ReadOptions
 from analysis.tables.problems import Log, check_size, quoted
 from analysis.tables.source import Source
 
@@ -19,21 +21,32 @@ _MAX_CELLS = 50_000_000
 
 
 class Sheet:
-    def __init__(self, source: Source, wanted: str | None, log: Log) -> None:
+    def __init__(self, source: Source, options: ReadOptions, log: Log) -> None:
+        self._mark = options.decimal or "."
         self._log = log
         self._rows_read = 0
         with self._guard():
             import openpyxl
 
             stream = cast(IO[bytes], source.stream)
-            size = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
-            check_size(log.path, size, log.path.stat().st_size, problems.MAX_WORKBOOK_BYTES)
+            members = zipfile.ZipFile(stream).infolist()
+            packed_size = log.path.stat().st_size
+            check_size(log.path, sum(m.file_size for m in members), packed_size, problems.MAX_WORKBOOK_BYTES)
+            # All but the sheets is held in memory at once.
+            held = sum(
+                m.file_size for m in members if not m.filename.startswith(("xl/worksheets/", "xl/media/"))
+            )
+            check_size(log.path, held, packed_size, problems.MAX_WORKBOOK_TEXT_BYTES)
             sheets = openpyxl.load_workbook(
                 stream, read_only=True, data_only=True, keep_links=False
             ).worksheets
             self._stated_rows = {sheet.title: sheet.max_row for sheet in sheets}
-        self._sheet = self._named(sheets, wanted) if wanted else self._with_data(sheets)
+        self._sheet = self._named(sheets, options.sheet) if options.sheet else self._with_data(sheets)
         head = take_head(self._rows(self._sheet))
+        if not options.decimal and evident_mark(cell for row in head for cell in row.cells) == ",":
+            # Most numbers are text with a decimal comma, so the true numbers are spelled that way too.
+            self._mark = ","
+            head = take_head(self._rows(self._sheet))
         self._width = max((len(row.cells) for row in head), default=0)
         self.head = [self._padded(row) for row in head]
 
@@ -76,7 +89,7 @@ class Sheet:
             with self._guard():
                 if (row := next(rows, None)) is None:
                     return
-                cells = [_text(cell) for cell in row]
+                cells = [_text(cell, self._mark) for cell in row]
             self._rows_read, cell_count = line, cell_count + len(cells)
             if cell_count > _MAX_CELLS:
                 break
@@ -101,7 +114,7 @@ class Sheet:
             ) from error
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, mark: str) -> str:
     value = cell.value
     if value is None:
         return ""
@@ -116,8 +129,8 @@ def _text(cell: Any) -> str:
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         if cell.number_format.endswith("%") and "\\%" not in cell.number_format:
-            return f"{value * 100:.15g}%"
+            return f"{value * 100:.15g}%".replace(".", mark)
         if set(cell.number_format) == {"0"} and value == int(value):
             return f"{int(value):0{len(cell.number_format)}}"
-        return repr(value).removesuffix(".0")
+        return repr(value).removesuffix(".0").replace(".", mark)
     return str(value).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")

@@ -1,0 +1,114 @@
+"""From the header's rows to columns with names, units and kinds."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.tables.cells import Row, cell_at, filled, kind_of
+from analysis.tables.columns import TIME_NAMES, Column, make_column, matching
+from analysis.tables.numbers import split_unit
+from analysis.tables.spellings import order_in_header
+from analysis.tables.stamps import Fields
+from analysis.tables.units import as_unit
+
+_NO_UNIT = re.compile(r"|-+|ts|rn|units?:?|einheit|text|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+", re.IGNORECASE)
+
+
+def name_columns(
+    names: Row | None,
+    units: Row | None,
+    header: list[Row],
+    data: list[Row],
+    kinds: list[str],
+    *,
+    keep_unnamed: bool,
+) -> list[Column]:
+    """A column with neither name nor values is left out, unless `keep_unnamed`."""
+    headers = _headers(names, [row for row in header if row not in (names, units)], len(kinds))
+    columns = []
+    for index, kind in enumerate(kinds):
+        text, unit_cell = headers[index], cell_at(units, index)
+        if not text and kind == "empty" and not (keep_unnamed and index):
+            continue
+        unit = unit_in_units_row(unit_cell)
+        unit = (unit_cell if unit is None else unit) or _unit_in_cells(data, index, kind)
+        above = tuple(filled([cell_at(row, index) for row in header if row is not names]))
+        if not text and order_in_header(unit_cell):
+            text = "time"
+        columns.append(make_column(index, text or f"column {index + 1}", unit, kind, above))
+    columns = _mark_numeric_times(columns, data, has_header=names is not None)
+    clocks = [column for column in columns if column.kind == "clock"]
+    return [_with_clock(c, clocks, data) if c.kind == "time" and clocks else c for c in columns]
+
+
+def unit_in_units_row(cell: str) -> str | None:
+    """The unit in a cell of a units row; "" if it says that there is none; None if it is something else."""
+    inside = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
+    if _NO_UNIT.fullmatch(inside) or order_in_header(inside):
+        return ""
+    return as_unit(inside) or (inside if inside != cell else None)
+
+
+def _headers(names: Row | None, others: list[Row], width: int) -> list[str]:
+    """Names that repeat are told apart by the group above them: "Isc" under "East" is "Isc East"."""
+    headers = [cell_at(names, index) for index in range(width)]
+    counts = Counter(headers)
+    for row in reversed([row for row in others if names and row.line < names.line]):
+        groups = list(_carried_right(cell_at(row, index) for index in range(width)))
+        joined = [
+            cell_at(row, index) if not text else _in_group(text, group) if counts[text] > 1 else text
+            for index, (text, group) in enumerate(zip(headers, groups, strict=True))
+        ]
+        if len(set(filled(joined))) > len(set(filled(headers))):
+            return joined
+    return headers
+
+
+def _in_group(header: str, group: str) -> str:
+    label = make_column(0, header, None, "text").label
+    return f"{label} {group}{header.removeprefix(label)}" if group and header.startswith(label) else header
+
+
+def _carried_right(cells: Iterable[str]) -> Iterator[str]:
+    last = ""
+    for cell in cells:
+        last = cell or last
+        yield last
+
+
+def _unit_in_cells(data: list[Row], index: int, kind: str) -> str | None:
+    if kind != "number":
+        return None
+    units = Counter(split_unit(cell)[1] for row in data[:8] if (cell := cell_at(row, index)))
+    return units.most_common(1)[0][0] if units else None
+
+
+def _mark_numeric_times(columns: list[Column], data: list[Row], *, has_header: bool) -> list[Column]:
+    """20240131, serial days and Unix time are times where the name or the place says so."""
+    numeric = [column for column in columns if column.kind == "number"]
+    words = ("date", "time", "datum", "zeit")
+    suspects = {c.index for c in numeric if c.name in TIME_NAMES or any(word in c.name for word in words)}
+    if columns and not has_header and columns[0].kind == "number" and all(c.kind != "time" for c in columns):
+        suspects.add(columns[0].index)
+
+    def holds_times(index: int) -> bool:
+        cells = [cell for row in data if kind_of(cell := cell_at(row, index)) == "number"]
+        wall = Fields(np.array(cells, object)).wall(None)
+        plausible = (wall > np.datetime64("1970")) & (wall < np.datetime64("2100"))
+        return bool(2 * plausible.sum() > len(cells))
+
+    return [replace(c, kind="time") if c.index in suspects and holds_times(c.index) else c for c in columns]
+
+
+def _with_clock(date: Column, clocks: list[Column], data: list[Row]) -> Column:
+    """A time of day belongs to a date if its name says so, or if the date alone would repeat."""
+    cells = [cell_at(row, date.index) for row in data]
+    if Fields(np.array(cells, object)).clock_us.any():
+        return date
+    partners = matching(clocks, [date.name.replace("date", "time")]) or matching(clocks, TIME_NAMES)
+    if not partners and (len(set(cells)) < len(cells) or len(cells) == 1):
+        partners = [clock for clock in clocks if abs(clock.index - date.index) == 1]
+    return replace(date, clock_index=partners[-1].index) if partners else date
