@@ -8,11 +8,11 @@ from scipy.special import ndtr
 from analysis.fleet.common_rate import combine
 from analysis.fleet.events import dips, step_events, stoppages
 from analysis.fleet.joint import JointFit, Track
-from analysis.fleet.regression import TREND, Array, log_slope_to_rate
+from analysis.fleet.regression import TREND, Array, SlowWaves, log_slope_to_rate
 from analysis.fleet.result import Estimate, Event, Shift, SiteResult, SystemRate, Trace
 from analysis.fleet.shift import Posterior
 from analysis.fleet.sites import Site, listed
-from analysis.fleet.steps import fit_around, step_offsets
+from analysis.fleet.steps import step_offsets
 from analysis.notices import Notice
 
 _FLEET_FREEDOM = 4.0
@@ -23,9 +23,9 @@ _OWN_WEATHER = "Does not follow the weather of its group."
 
 @dataclass(frozen=True)
 class _Evidence:
-    """One system's own part. `variance` is that of its log slope."""
+    """One system's own part. The variance of its log slope is `noise` times `variance_per_noise`."""
 
-    variance: float
+    noise: float
     variance_per_noise: float
     freedom: float
     weather_correlation: float
@@ -42,7 +42,7 @@ def analyse_jointly(site: Site, traces: bool) -> SiteResult:
     slopes = fit.coefficients[:, TREND] + fit.envelope.slope
     # What a change in a log slope does to a rate, which is less for a system that has lost much.
     gain = 100 * np.exp(slopes * years)
-    u_own = gain * np.sqrt(_pooled_variances(evidence))
+    u_own = gain * np.sqrt(_pooled_variances(evidence) + [track.step_variance for track in fit.tracks])
     by_envelope = log_slope_to_rate(slopes, years)
     mean_rate, mean_gain = float(by_envelope[fit.in_yard].mean()), float(gain[fit.in_yard].mean())
     relative = by_envelope - mean_rate
@@ -91,15 +91,17 @@ def _evidence(site: Site, fit: JointFit, row: int, traces: bool) -> _Evidence:
         return _Evidence(0, 0, 1, 1, events, _lone_trace(site, fit) if traces else None)
     residuals, company = fit.residuals(row), fit.company(row)
     events += dips(site, track.days, residuals, track.scatter * fit.day_scatter[track.days])
-    regression = fit_around(fit.series(row), track.steps, fit.design)
+    series = fit.series(row)
+    waves = SlowWaves(fit.design[series.days], series.weights)
+    noise, freedom = waves.noise(series.residuals - step_offsets(track.steps, series.days))
     # The residuals hold the reference's noise as well as the system's own.
     own_share = float(np.mean(company[company > 0] / (company[company > 0] + 1)))
-    variance = float(regression.covariance[TREND, TREND]) * own_share
+    per_noise = waves.slope_variance_per_noise * own_share
     curve = (fit.design @ fit.coefficients[row])[track.days]
     reference = track.levelled() - curve - residuals
     correlation = _correlation_of_changes(track.log_kwh[company > 0], reference[company > 0])
     trace = _trace(site, fit, row, residuals) if traces else None
-    return _Evidence(variance, variance / regression.noise, regression.freedom, correlation, events, trace)
+    return _Evidence(noise, per_noise, freedom, correlation, events, trace)
 
 
 def _correlation_of_changes(own: Array, reference: Array) -> float:
@@ -112,16 +114,10 @@ def _correlation_of_changes(own: Array, reference: Array) -> float:
 
 def _pooled_variances(evidence: list[_Evidence]) -> Array:
     """One record holds few slow wiggles, so its own noise is blended with the fleet's, as in Student's t."""
-    variance, per_noise, freedom = np.array(
-        [(e.variance, e.variance_per_noise, e.freedom) for e in evidence]
-    ).T
-    if len(evidence) == 1:
-        return np.zeros(1)
-    fleet = per_noise * np.median(variance / per_noise)
-    pooled = (freedom * variance + _FLEET_FREEDOM * fleet) / (freedom + _FLEET_FREEDOM)
-    return np.asarray(
-        np.maximum(variance, pooled) * (freedom + _FLEET_FREEDOM) / (freedom + _FLEET_FREEDOM - 2)
-    )
+    noise, per_noise, freedom = np.array([(e.noise, e.variance_per_noise, e.freedom) for e in evidence]).T
+    total = freedom + _FLEET_FREEDOM
+    pooled = (freedom * noise + _FLEET_FREEDOM * np.median(noise)) / total
+    return np.asarray(per_noise * np.maximum(noise, pooled) * total / (total - 2))
 
 
 def _intervals(shift: Posterior, u_relative: Array) -> Array:

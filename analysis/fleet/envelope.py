@@ -1,6 +1,6 @@
 """The trend of the clear days: an upper quantile of log yield, with a trend and a season."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from analysis.fleet.regression import (
     Array,
     Days,
     least_squares,
-    regress,
+    SlowWaves,
     robust_sd,
     smooth_design,
 )
-from analysis.fleet.steps import Search, Series, Step, confirm_steps, find_jumps, without_outliers
+from analysis.fleet.jumps import Search, Series, find_jumps, without_outliers
+from analysis.fleet.steps import Step, weigh_steps
 
 _QUANTILE = 0.9
 _HARMONICS = 3
@@ -62,11 +63,14 @@ def fit_envelope(log_yield: Array, declared: tuple[int, ...] = ()) -> Envelope:
         density = _density_at_zero(smooth[days], residuals)
         with_steps = values - smooth[days] @ coefficients[: smooth.shape[1]]
         best_days = _best_days(Series(days, with_steps, density, coefficients[TREND]), residuals, smooth)
-        steps = confirm_steps(best_days, find_jumps(best_days, _SEARCH, declared), smooth)
+        possible, _ = weigh_steps(best_days, find_jumps(best_days, _SEARCH, declared), smooth)
+        steps = [step for step in possible if step.is_likeliest]
         design = np.column_stack([smooth, *(step.covers(np.arange(len(smooth))) for step in steps)])
         coefficients = _upper_quantile(design[days], values, density)
         if not steps:
             break
+    sizes = coefficients[smooth.shape[1] :].tolist()
+    steps = [replace(step, size=size, probability=1.0) for step, size in zip(steps, sizes, strict=True)]
     u, freedom = _slope_uncertainty(days, design[days], values - design[days] @ coefficients)
     return Envelope(design @ coefficients, float(coefficients[TREND]), u, freedom, steps)
 
@@ -112,10 +116,11 @@ def _slope_uncertainty(days: Days, rows: Array, residuals: Array) -> tuple[float
     density = _density_at_zero(rows, residuals)
     # To first order, a quantile fit is a least-squares fit to these.
     influence = (_QUANTILE - (residuals < 0)) / density
-    fit = regress(rows, influence, density**2)
-    seen = fit.covariance[TREND, TREND]
+    waves = SlowWaves(rows, density**2)
+    noise, own_freedom = waves.noise(influence)
+    seen = noise * waves.slope_variance_per_noise
     weighted = rows.T / len(days) * (days[-1] - days[0]) / YEAR_DAYS
     expected = _PRIOR_SD_BETWEEN_YEARS**2 * np.linalg.pinv(weighted @ rows, hermitian=True)[TREND, TREND]
-    freedom = fit.freedom + _PRIOR_FREEDOM
-    pooled = (fit.freedom * seen + _PRIOR_FREEDOM * expected) / freedom
+    freedom = own_freedom + _PRIOR_FREEDOM
+    pooled = (own_freedom * seen + _PRIOR_FREEDOM * expected) / freedom
     return float(np.sqrt(max(seen, pooled) + _SKY_DRIFT_PER_YEAR**2)), freedom

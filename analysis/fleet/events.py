@@ -10,7 +10,8 @@ from analysis.fleet.sites import Site
 from analysis.fleet.steps import Step
 
 _MIN_OUTAGE_DAYS, _MIN_GAP_DAYS, _MIN_DIP_DAYS = 2, 7, 3
-_DIP_SIGMAS, _SMALLEST_DIP = 5.0, 0.15
+_DIP_SIGMAS, _SMALLEST_DIP = 5.0, 0.2
+_DAYS_AROUND_DIP = 15
 
 
 def stoppages(site: Site, row: int) -> list[Event]:
@@ -41,12 +42,22 @@ def dips(site: Site, days: Days, residuals: Array, scatter: Array) -> list[Event
             ongoing=bool(days[stop - 1] == site.kwh.shape[1] - 1),
         )
         for first, stop in _runs(is_low, _MIN_DIP_DAYS)
+        if np.median(residuals[first:stop]) < _level_around(residuals, first, stop) - _SMALLEST_DIP
     ]
+
+
+def _level_around(residuals: Array, first: int, stop: int) -> float:
+    """Dust that has gathered slowly is no outage."""
+    before, after = (
+        residuals[max(first - _DAYS_AROUND_DIP, 0) : first],
+        residuals[stop : stop + _DAYS_AROUND_DIP],
+    )
+    return float(np.median(np.concatenate([before, after])))
 
 
 def step_events(site: Site, steps: Sequence[Step], declared: Sequence[int] = ()) -> list[Event]:
     events = []
-    for step in steps:
+    for step in (step for step in steps if step.is_likeliest):
         if step.stop is not None:
             kind: EventKind = "partial_outage" if step.size < 0 else "excess"
             events.append(Event(kind, site.date(step.start), site.date(step.stop - 1), _percent(step.size)))

@@ -1,23 +1,15 @@
 """The robust joint fit: log kWh = day effect + each system's level, trend, season and steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.fleet.day_effect import solve_day_effect
 from analysis.fleet.envelope import Envelope, clear_day_curve, fit_envelope
 from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, robust_sd, smooth_design
-from analysis.fleet.steps import (
-    BEYOND_SOILING,
-    Search,
-    Series,
-    Step,
-    confirm_steps,
-    find_jumps,
-    step_offsets,
-    without_outliers,
-)
+from analysis.fleet.jumps import Jump, Search, Series, find_jumps, without_outliers
+from analysis.fleet.steps import Step, step_offsets, weigh_steps
 
 _HARMONICS = 4
 _SEARCH = Search(windows=(10, 45), smallest=0.02)
@@ -27,6 +19,7 @@ _LEAST_SCATTER = 0.002
 _SKY_CLASSES = 8
 _SYSTEMS_SAMPLED = 100
 _SHARE_JUMPING_TOGETHER = 0.2
+_RAIN_REACH_DAYS, _RAIN_JUMP_SD = 15, 0.04
 
 
 @dataclass
@@ -38,6 +31,7 @@ class Track:
     in_yard: bool
     declared: tuple[int, ...]
     steps: list[Step] = field(default_factory=list)
+    step_variance: float = 0.0
     bend: Array | float = 0.0
     scatter: float = 1.0
 
@@ -192,27 +186,33 @@ class JointFit:
         series = {row: self.series(row) for row in rows}
         jumps = {row: find_jumps(series[row], _SEARCH, self.tracks[row].declared) for row in rows}
         if len(rows) == len(self.tracks):
-            starts = np.array([jump.start for found in jumps.values() for jump in found], dtype=int)
+            starts = np.array([jump.day for found in jumps.values() for jump in found], dtype=int)
             nearby = np.convolve(np.bincount(starts, minlength=len(self.design)), np.ones(5), mode="same")
             self._is_rain = nearby >= np.maximum(3, _SHARE_JUMPING_TOGETHER * self._running)
-        own = {row: [jump for jump in jumps[row] if self._is_own(row, jump)] for row in rows}
         for row in rows:
-            self.tracks[row].steps = confirm_steps(series[row], own[row], self.design)
+            own = [self._mindful_of_rain(jump) for jump in jumps[row] if self._is_own(row, jump)]
+            self.tracks[row].steps, self.tracks[row].step_variance = weigh_steps(
+                series[row], own, self.design
+            )
 
-    def _is_own(self, row: int, jump: Step) -> bool:
-        """Rain moves many systems at once. And of two systems, either may be the one that moved."""
+    def _mindful_of_rain(self, jump: Jump) -> Jump:
+        """Rain moves many systems at once, and blurs the size of any step near it."""
+        is_near = self._is_rain[max(jump.day - _RAIN_REACH_DAYS, 0) : jump.day + _RAIN_REACH_DAYS].any()
+        variance = jump.variance + _RAIN_JUMP_SD**2 * bool(is_near)
+        return replace(jump, variance=variance, in_rain=bool(self._is_rain[jump.day]))
+
+    def _is_own(self, row: int, jump: Jump) -> bool:
+        """Of two systems, either may be the one that moved. Its own clear days tell."""
         if jump.declared:
             return True
-        if self._is_rain[jump.start] and abs(jump.jump) <= BEYOND_SOILING:
-            return False
         track = self.tracks[row]
-        near = np.abs(track.days - jump.start) <= 30
+        near = np.abs(track.days - jump.day) <= 30
         if np.median(self.company(row)[near]) > 1:
             return True
-        if any(abs(day - jump.start) <= 5 for other in self.tracks for day in other.declared):
+        if any(abs(day - jump.day) <= 5 for other in self.tracks for day in other.declared):
             return False
         clearness = track.log_kwh - clear_day_curve(self.day_effect())[track.days]
-        at = int(np.searchsorted(track.days, jump.start))
+        at = int(np.searchsorted(track.days, jump.day))
         before, after = clearness[max(at - 30, 0) : at], clearness[at : at + 30]
         moved = np.quantile(after, 0.85) - np.quantile(before, 0.85)
-        return bool(abs(moved) > abs(moved - jump.jump))
+        return bool(abs(moved) > abs(moved - jump.size))

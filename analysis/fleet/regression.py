@@ -1,6 +1,6 @@
 """Level, trend and season by weighted least squares, with errors that allow for correlated days."""
 
-from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,8 @@ TREND = 1
 """The column of the trend, per year, in every design. Column 0 is the level."""
 
 _SD_PER_MAD = 1.4826
-_BINS, _COSINES = 60, 16
-_ORDERS = np.arange(1, _COSINES + 1)
+_BINS = 120
+_WAVES_PER_YEAR, _FEWEST_WAVES, _MOST_WAVES = 3, 12, 40
 _RIDGE = 1e-7
 
 
@@ -49,48 +49,54 @@ def log_slope_to_rate(slope: Array, years: Array) -> Array:
     return np.asarray(100 * np.expm1(slope * years) / years)
 
 
-@dataclass(frozen=True)
-class Regression:
-    """`covariance` is proportional to `noise`, a variance estimated from `freedom` independent values."""
+class SlowWaves:
+    """A weighted fit, and the slowest cosines of what it leaves. Rows are in order of time.
 
-    coefficients: Array
-    covariance: Array
-    noise: float
-    freedom: float
-
-    def given(self, column: int, value: float, variance: float) -> "Regression":
-        """Updated with a separate measurement of one coefficient."""
-        gain = self.covariance[column] / (self.covariance[column, column] + variance)
-        return replace(
-            self,
-            coefficients=self.coefficients + gain * (value - self.coefficients[column]),
-            covariance=self.covariance - np.outer(gain, self.covariance[column]),
-        )
-
-
-def regress(design: Array, values: Array, weights: Array) -> Regression:
-    """Rows are in order of time.
-
-    A trend is upset by slow errors only, so the variance is measured where they are: in the slowest
-    cosines of the residuals, each against what the fit would leave of white noise. Soiling, spells of
-    weather and good and bad years all count, whatever their cause.
+    Only slow errors upset a trend, so that is where noise is measured. Soiling, spells of weather and
+    good and bad years then all count, whatever their cause.
     """
-    weighted = design.T * weights
-    inverse = invert(weighted @ design)
-    coefficients = inverse @ (weighted @ values)
-    residuals = values - design @ coefficients
 
-    starts = np.unique(np.arange(_BINS) * len(values) // _BINS)
-    cosines = np.cos(np.pi * np.outer(_ORDERS, (np.arange(len(starts)) + 0.5) / len(starts)))
-    binned = np.add.reduceat(weighted, starts, axis=1)
-    overlap = cosines @ binned.T
-    expected = np.maximum(cosines**2 @ binned[0] - ((overlap @ inverse) * overlap).sum(axis=1), 1e-12)
-    seen = (cosines @ np.add.reduceat(weights * residuals, starts)) ** 2
-    years = design[-1, TREND] - design[0, TREND]
-    slowness = 1 / (1 + (_ORDERS / max(6.0, years)) ** 4)
-    shares = slowness * expected
-    white = weights @ residuals**2 / max(np.count_nonzero(weights) - design.shape[1], 1)
-    variance = max(slowness @ seen / shares.sum(), white, 1e-12)
-    return Regression(
-        coefficients, variance * inverse, float(variance), float(shares.sum() ** 2 / (shares @ shares))
-    )
+    def __init__(self, design: Array, weights: Array) -> None:
+        self._design, self._weights = design, weights
+        self._weighted = design.T * weights
+        self._inverse = invert(self._weighted @ design)
+        self._years = float(design[-1, TREND] - design[0, TREND])
+        bins = min(_BINS, len(weights))
+        self._starts = np.arange(bins) * len(weights) // bins
+        self._orders = np.arange(1, np.clip(_WAVES_PER_YEAR * self._years, _FEWEST_WAVES, _MOST_WAVES) + 1)
+        self._cosines = _cosines(len(self._orders), bins)
+        binned = np.add.reduceat(self._weighted, self._starts, axis=1)
+        self._overlap = self._cosines @ binned.T
+        # What the fit would leave in the cosines of white noise with a variance of 1 / weight.
+        self._covariance = (self._cosines * binned[0]) @ self._cosines.T
+        self._covariance -= self._overlap @ self._inverse @ self._overlap.T
+
+    @property
+    def slope_variance_per_noise(self) -> float:
+        return float(self._inverse[TREND, TREND])
+
+    def split(self, values: Array) -> tuple[Array, Array]:
+        """Coefficients and left-over cosines, of one series or of each row."""
+        coefficients = values @ self._weighted.T @ self._inverse
+        binned = np.add.reduceat(values * self._weights, self._starts, axis=-1)
+        return coefficients, binned @ self._cosines.T - coefficients @ self._overlap.T
+
+    def whitening(self) -> Array:
+        """Turns left-over cosines into independent values of equal variance."""
+        variances, axes = np.linalg.eigh(self._covariance)
+        kept = variances > 0.02 * variances[-1]
+        return np.asarray(axes[:, kept] / np.sqrt(variances[kept]))
+
+    def noise(self, values: Array) -> tuple[float, float]:
+        """The variance at unit weight as it acts on a trend, and how many independent values measured it."""
+        coefficients, waves = self.split(values)
+        slowness = 1 / (1 + (self._orders / max(6.0, self._years)) ** 4)
+        shares = slowness * np.maximum(np.diag(self._covariance), 1e-12)
+        white = self._weights @ (values - self._design @ coefficients) ** 2 / len(values)
+        variance = max(slowness @ waves**2 / shares.sum(), white, 1e-12)
+        return float(variance), float(shares.sum() ** 2 / (shares @ shares))
+
+
+@cache
+def _cosines(count: int, bins: int) -> Array:
+    return np.asarray(np.cos(np.pi * np.outer(np.arange(1, count + 1), (np.arange(bins) + 0.5) / bins)))

@@ -1,50 +1,45 @@
-"""Abrupt, lasting changes of level in a log yield.
+"""Decides which jumps last.
 
-A step must be abrupt, which slow loss is not, and it must last, which a wash or rain does not.
-Jumps between neighbouring days propose steps; a fit to the whole record confirms them.
+A jump may fade (rain, a wash), stay (a step), or be undone by a later one (an episode, with the same
+level on both sides). Each reading of a system's jumps is weighed by its prior odds, by how calm it
+leaves the slow part of the record, and by how credible a trend it leaves. The readings are then
+averaged, so a doubtful step moves the rate a little and widens its interval.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
 
-from analysis.fleet.regression import YEAR_DAYS, Array, Days, Regression, regress, robust_sd
+from analysis.fleet.jumps import Jump, Series
+from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, SlowWaves
 
-BEYOND_SOILING = 0.25
-"""A jump in log yield too large to put down to dust."""
+# Priors, in round numbers. Sizes are in log yield, and follow exponential laws with these means.
+_LOSSES_PER_YEAR, _GAINS_PER_YEAR, _MEAN_STEP = 0.1, 0.03, 0.25
+_MEAN_FADING_JUMP, _FEWEST_FADING_PER_YEAR, _WILD_JUMPS_PER_YEAR = 0.05, 0.05, 0.003
+_RAIN_ODDS = 30.0
+_CHANCE_LOSS_IS_UNDONE, _CHANCE_GAIN_IS_UNDONE = 0.7, 0.2
+_CHANCE_EDGE_IS_BLURRED, _BLURRED_EDGE_SD = 0.15, 0.07
+_TREND_SCALE, _TREND_FREEDOM = 0.02, 4.0
 
-_JUMP_SIGMAS = 4.0
-_STEP_SIGMAS = 3.0
-_OUTLIER_SIGMAS = 4.0
-_SHARE_THAT_LASTS = 0.6
-_LASTING_DAYS = 180
-_LONGEST_LOCAL_GAP_DAYS = 45
-_MAX_JUMPS = 40
-_MAX_SMALL_GAINS = 2
+_NOISE_OVER_WHITE = np.geomspace(1, 1e4, 28)
+_PARTNERS = 2
+_MAX_ROUNDS = 12
+_LEAST_PROBABILITY = 0.02
 
-
-@dataclass(frozen=True)
-class Search:
-    """`windows` are counts of samples on each side of a jump, shortest first."""
-
-    windows: tuple[int, ...]
-    smallest: float
+Reading = frozenset[int]
 
 
 @dataclass(frozen=True)
 class Step:
-    """The log yield is `size` higher from day `start` up to, not including, day `stop`.
-
-    `jump` is the size as the neighbouring days alone give it, with variance `jump_variance`.
-    """
+    """The log yield is `size` higher from day `start` up to, not including, day `stop`, with some probability."""
 
     start: int
     stop: int | None
     size: float
-    jump: float
-    jump_variance: float
+    probability: float
+    is_likeliest: bool
     declared: bool = False
 
     def covers(self, days: Days) -> Array:
@@ -52,176 +47,196 @@ class Step:
         return inside.astype(float)
 
 
-@dataclass(frozen=True)
-class Series:
-    """Residuals from a smooth fit of slope `trend`, with any steps left in."""
-
-    days: Days
-    residuals: Array
-    weights: Array
-    trend: float
-
-
-def without_outliers(series: Series, search: Search) -> Series:
-    """No weight for spikes, nor for dips too short to be fitted as steps."""
-    running = median_filter(series.residuals, size=2 * (search.windows[0] * 3 // 4) + 1, mode="mirror")
-    scaled = (series.residuals - running) * np.sqrt(series.weights)
-    typical = max(robust_sd(scaled), 0.002 * float(np.sqrt(series.weights.mean())))
-    keep = np.abs(scaled) <= _OUTLIER_SIGMAS * typical
-    return Series(series.days[keep], series.residuals[keep], series.weights[keep], series.trend)
-
-
-def find_jumps(series: Series, search: Search, declared: Sequence[int] = ()) -> list[Step]:
-    """Every abrupt change and every declared one, each as a step without an end."""
-    count = len(series.days)
-    sums = _Sums(series.residuals, series.weights)
-    forced = {int(at) for at in np.searchsorted(series.days, declared) if 0 < at < count}
-    found, noise = sorted(forced), 0.0
-    for window in search.windows:
-        edge = max(window // 2, 2)
-        if count < 4 * window:
-            break
-        jump, variance = sums.sliding(window)
-        scores = (jump / np.sqrt(variance))[edge : count - edge]
-        scale = max(robust_sd(scores), 1e-6)
-        noise = max(scale, noise) if window == search.windows[0] else (scale + noise) / 2
-        strength = np.abs(scores) * (np.abs(jump[edge : count - edge]) >= search.smallest)
-        if strength.max() <= _JUMP_SIGMAS * scale:
-            continue
-        is_peak = (strength > _JUMP_SIGMAS * scale) & (strength == maximum_filter1d(strength, window))
-        peaks = np.flatnonzero(is_peak)
-        for at in (peaks[np.argsort(-strength[peaks])][:_MAX_JUMPS] + edge).tolist():
-            reach = edge if window == search.windows[0] else window
-            if len(found) < _MAX_JUMPS and all(abs(at - other) > reach for other in found):
-                found.append(at)
-    bounds = [0, *sorted(found), count]
-    reach = 2 * search.windows[0]
-    jumps = []
-    for before, at, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
-        size, spread = sums.jump(max(before, at - reach), at, min(after, at + reach))
-        is_local = series.days[at] - series.days[at - 1] <= _LONGEST_LOCAL_GAP_DAYS
-        spread *= max(noise, 1e-6) ** 2 * (1 if is_local else 9)
-        jumps.append(Step(int(series.days[at]), None, size, size, spread, declared=at in forced))
-    return jumps
-
-
-def confirm_steps(series: Series, jumps: list[Step], design: Array) -> list[Step]:
-    """The jumps that are steps, with their sizes. `design` has a row for each day of the calendar."""
-    if not jumps:
-        return []
-    episodes, singles = _pair_up(jumps)
-    steps = episodes + _lasting(series, singles, jumps)
-    rows = design[series.days]
-    while steps:
-        fit = _regress(series, steps, rows)
-        sizes = fit.coefficients[-len(steps) :]
-        errors = np.sqrt(np.diag(fit.covariance)[-len(steps) :])
-        support = [_support(*parts) for parts in zip(steps, sizes, errors, strict=True)]
-        if min(support) >= 1:
-            sizes = _with_jumps(fit, steps).coefficients[-len(steps) :]
-            sized = [replace(step, size=float(size)) for step, size in zip(steps, sizes, strict=True)]
-            return sorted(sized, key=lambda step: step.start)
-        del steps[int(np.argmin(support))]
-    return []
-
-
-def fit_around(series: Series, steps: Sequence[Step], design: Array) -> Regression:
-    """The smooth fit, with the uncertainty that the steps' sizes add to it."""
-    return _with_jumps(_regress(series, steps, design[series.days]), steps)
-
-
 def step_offsets(steps: Sequence[Step], days: Days) -> Array:
-    return sum((step.size * step.covers(days) for step in steps), np.zeros(len(days)))
+    offsets = np.zeros(len(days))
+    for step in steps:
+        first, stop = np.searchsorted(days, [step.start, step.stop or days[-1] + 1])
+        offsets[first:stop] += step.size * step.probability
+    return offsets
 
 
-def _regress(series: Series, steps: Sequence[Step], rows: Array) -> Regression:
-    if steps:
-        rows = np.column_stack([rows, *(step.covers(series.days) for step in steps)])
-    return regress(rows, series.residuals, series.weights)
+def weigh_steps(series: Series, jumps: Sequence[Jump], design: Array) -> tuple[list[Step], float]:
+    """The possible steps, and the variance that they add to the slope. `design` has a row a calendar day."""
+    if not jumps:
+        return [], 0.0
+    options = _options(jumps, (series.days[-1] - series.days[0]) / YEAR_DAYS)
+    readings, fits = _search(_Evidence(series, jumps, options, design), options, jumps)
+    chance = np.exp(fits.score - fits.score.max())
+    chance /= chance.sum()
+    likeliest = readings[int(chance.argmax())]
+    steps = []
+    for index, option in enumerate(options):
+        probability = float(chance @ [index in reading for reading in readings])
+        if probability >= _LEAST_PROBABILITY or index in likeliest:
+            first, *closing = (jumps[number] for number in option.jumps)
+            size = float(chance @ fits.sizes[:, index]) / probability
+            stop = closing[0].day if closing else None
+            steps.append(Step(first.day, stop, size, probability, index in likeliest, first.declared))
+    between = (fits.slope - chance @ fits.slope) ** 2
+    return steps, float(chance @ (fits.slope_variance + between))
 
 
-def _with_jumps(fit: Regression, steps: Sequence[Step]) -> Regression:
-    """Where the record wanders, the days beside a step tell its size better than the whole record."""
-    for column, step in enumerate(steps, start=len(fit.coefficients) - len(steps)):
-        fit = fit.given(column, step.jump, step.jump_variance)
-    return fit
+@dataclass(frozen=True)
+class _Option:
+    """One jump as a step or two as an episode, with the log odds against their fading."""
+
+    jumps: tuple[int, ...]
+    size: float
+    variance: float
+    log_odds: float
 
 
-def _support(step: Step, size: float, error: float) -> float:
-    """At least 1 if the whole record bears the jump out."""
-    if step.declared:
-        return np.inf
-    share = size / step.jump if step.jump else 0.0
-    agreement = min(share / _SHARE_THAT_LASTS, 2.5 / share) if share > 0 else share
-    if step.stop is not None or abs(step.jump) > BEYOND_SOILING:
-        return agreement
-    return min(agreement, abs(size) / error / _STEP_SIGMAS)
+def _options(jumps: Sequence[Jump], years: float) -> list[_Option]:
+    """Each jump as a step, in order, then the credible episodes."""
+    small = sum(abs(jump.size) < 3 * _MEAN_FADING_JUMP for jump in jumps)
+    fading = [_fading_density(jump, max(small - 1, 0) / years) for jump in jumps]
+    options = []
+    for number, jump in enumerate(jumps):
+        density = _exponential(jump.size, _MEAN_STEP) * (
+            _LOSSES_PER_YEAR if jump.size < 0 else _GAINS_PER_YEAR
+        )
+        options.append(_Option((number,), jump.size, jump.variance, math.log(density / fading[number])))
+    for last, closing in enumerate(jumps):
+        episodes = []
+        for first, opening in enumerate(jumps[:last]):
+            if opening.size * closing.size >= 0 or opening.declared or closing.declared:
+                continue
+            log_odds = options[first].log_odds + math.log(_undoing_density(opening, closing) / fading[last])
+            share = closing.variance / (opening.variance + closing.variance)
+            size = share * opening.size - (1 - share) * closing.size
+            variance = max(share * opening.variance, share * (1 - share) * (opening.size + closing.size) ** 2)
+            if log_odds > options[first].log_odds + options[last].log_odds - 3:
+                episodes.append(_Option((first, last), size, variance, log_odds))
+        options += sorted(episodes, key=lambda option: -option.log_odds)[:_PARTNERS]
+    return options
 
 
-def _pair_up(jumps: list[Step]) -> tuple[list[Step], list[Step]]:
-    """A jump that a later one undoes is an episode. The level on both sides of it is then the same."""
-    episodes: list[Step] = []
-    unpaired: list[Step] = []
-    for later in jumps:
-        earlier = next((jump for jump in reversed(unpaired) if _undoes(later, jump)), None)
-        if earlier is None:
-            unpaired.append(later)
-            continue
-        unpaired.remove(earlier)
-        variance = 1 / (1 / earlier.jump_variance + 1 / later.jump_variance)
-        size = variance * (earlier.jump / earlier.jump_variance - later.jump / later.jump_variance)
-        episodes.append(Step(earlier.start, later.start, size, size, variance))
-    return episodes, unpaired
+def _exponential(size: float, mean: float) -> float:
+    return math.exp(-min(abs(size) / mean, 50)) / mean
 
 
-def _undoes(later: Step, earlier: Step) -> bool:
-    if later.declared or earlier.declared or later.jump * earlier.jump >= 0:
-        return False
-    allowed = max(3 * (later.jump_variance + earlier.jump_variance) ** 0.5, 0.1 * abs(earlier.jump))
-    return bool(abs(later.jump + earlier.jump) <= allowed)
+def _fading_density(jump: Jump, others_per_year: float) -> float:
+    """Per year and unit of size. A system with many small jumps is one that soils, and dust goes all at once."""
+    per_year = (others_per_year + _FEWEST_FADING_PER_YEAR) * (0.7 if jump.size > 0 else 0.3)
+    usual = per_year * _exponential(jump.size, _MEAN_FADING_JUMP) * (_RAIN_ODDS if jump.in_rain else 1)
+    return usual + _WILD_JUMPS_PER_YEAR * _exponential(jump.size, _MEAN_STEP)
 
 
-def _lasting(series: Series, singles: list[Step], jumps: list[Step]) -> list[Step]:
-    """Leaves out the teeth of a soiling saw: gains that keep recurring, and jumps that fade."""
-    if not singles:
-        return []
-    drift = series.trend * (series.days - series.days[0]) / YEAR_DAYS
-    sums = _Sums(series.residuals + drift, series.weights)
-    starts = [jump.start for jump in jumps]
-    is_sawtooth = sum(0 < step.jump <= BEYOND_SOILING for step in singles) > _MAX_SMALL_GAINS
+def _undoing_density(opening: Jump, closing: Jump) -> float:
+    def normal(variance: float) -> float:
+        return math.exp(-((opening.size + closing.size) ** 2) / (2 * variance)) / math.sqrt(
+            math.tau * variance
+        )
 
-    def lasts(step: Step) -> bool:
-        if step.declared or abs(step.jump) > BEYOND_SOILING:
-            return True
-        if is_sawtooth and step.jump > 0:
-            return False
-        at = int(np.searchsorted(series.days, step.start))
-        first = max([series.days[at - 1] - _LASTING_DAYS, *(day for day in starts if day < step.start)])
-        stop = min([step.start + _LASTING_DAYS, *(day for day in starts if day > step.start)])
-        before, after = np.searchsorted(series.days, [first, stop]).tolist()
-        return sums.jump(before, at, after)[0] * step.jump >= _SHARE_THAT_LASTS * step.jump**2
-
-    return [step for step in singles if lasts(step)]
+    sharp = opening.variance + closing.variance
+    blurred = sharp + _BLURRED_EDGE_SD**2 + (0.1 * opening.size) ** 2
+    match = (1 - _CHANCE_EDGE_IS_BLURRED) * normal(sharp) + _CHANCE_EDGE_IS_BLURRED * normal(blurred)
+    per_year = 0.3 * YEAR_DAYS / (closing.day - opening.day + 30)  # every scale of duration is as likely
+    return (
+        _CHANCE_LOSS_IS_UNDONE if opening.size < 0 else _CHANCE_GAIN_IS_UNDONE
+    ) * per_year * match + 1e-300
 
 
-class _Sums:
-    """Differences between the weighted means of adjoining stretches, and their variances at unit noise."""
+@dataclass(frozen=True)
+class _Fits:
+    """A row for each reading. `score` is its log posterior, and `sizes` has a column for each option."""
 
-    def __init__(self, values: Array, weights: Array) -> None:
-        self._weight = np.concatenate([[0], np.cumsum(weights)])
-        self._total = np.concatenate([[0], np.cumsum(weights * values)])
+    score: Array
+    slope: Array
+    slope_variance: Array
+    sizes: Array
 
-    def jump(self, first: int, at: int, stop: int) -> tuple[float, float]:
-        weight, total = self._weight, self._total
-        before, after = weight[at] - weight[first], weight[stop] - weight[at]
-        size = (total[stop] - total[at]) / after - (total[at] - total[first]) / before
-        return float(size), float(1 / before + 1 / after)
 
-    def sliding(self, window: int) -> tuple[Array, Array]:
-        def spans(running: Array) -> Array:
-            padded = np.concatenate([np.zeros(window), running, np.full(window, running[-1])])
-            return np.asarray(padded[window:] - padded[:-window])
+class _Evidence:
+    """The likelihood of the slow waves, with the sizes and the level of noise integrated out."""
 
-        weight = np.maximum(spans(self._weight), 1e-12)
-        mean = spans(self._total) / weight
-        return mean[window:] - mean[:-window], 1 / weight[window:] + 1 / weight[:-window]
+    def __init__(self, series: Series, jumps: Sequence[Jump], options: list[_Option], design: Array) -> None:
+        waves = SlowWaves(design[series.days], series.weights)
+        stairs = [series.days >= jump.day for jump in jumps]
+        coefficients, left = waves.split(np.array([series.residuals, *stairs]))
+        left = left @ waves.whitening()
+        # A last, empty option pads the readings to one length.
+        signs = np.zeros((len(options) + 1, len(jumps)))
+        for row, option in zip(signs, options, strict=False):
+            row[list(option.jumps)] = (1, -1)[: len(option.jumps)]
+        self._data, self._shapes = left[0], signs @ left[1:]
+        self._slope, self._tilts = series.trend + coefficients[0, TREND], signs @ coefficients[1:, TREND]
+        table = np.array([*((o.size, o.variance**0.5, o.log_odds) for o in options), (0, 0, 0)])
+        self._size, self._sd, self._log_odds = table.T
+        white = np.mean(np.diff(series.residuals) ** 2 / (1 / series.weights[1:] + 1 / series.weights[:-1]))
+        self._noise = max(float(white), 1e-10) * _NOISE_OVER_WHITE
+        self._slope_variance_per_noise = waves.slope_variance_per_noise
+
+    def of(self, readings: list[Reading]) -> _Fits:
+        padding, width = len(self._size) - 1, max(1, *map(len, readings))
+        chosen = np.array([[*reading, *[padding] * (width - len(reading))] for reading in readings])
+        misfit = self._data - np.einsum("rk,rkn->rn", self._size[chosen], self._shapes[chosen])
+        freedoms = self._shapes[chosen] * self._sd[chosen][..., None]
+        strength, axes = np.linalg.eigh(freedoms @ freedoms.transpose(0, 2, 1))
+        pull = np.einsum("rkj,rk->rj", axes, np.einsum("rkn,rn->rk", freedoms, misfit))
+        total = np.maximum(strength, 0)[..., None] + self._noise
+        squares = (misfit**2).sum(axis=1)[:, None] - (pull[..., None] ** 2 / total).sum(axis=1)
+        deviance = (
+            (len(self._data) - width) * np.log(self._noise)
+            + np.log(total).sum(axis=1)
+            + squares / self._noise
+        )
+        least = deviance.min(axis=1)
+        by_noise = np.exp((least[:, None] - deviance) / 2)
+        log_likelihood = np.log(by_noise.sum(axis=1)) - least / 2
+        by_noise /= by_noise.sum(axis=1, keepdims=True)
+
+        moves = axes * self._sd[chosen][..., None]
+        sizes = self._size[chosen] + np.einsum(
+            "rkj,rj->rk", moves, pull * (by_noise[:, None] / total).sum(axis=2)
+        )
+        slope = self._slope - (sizes * self._tilts[chosen]).sum(axis=1)
+        doubt = (by_noise[:, None] * self._noise / total).sum(axis=2)
+        variance = (np.einsum("rk,rkj->rj", self._tilts[chosen], moves) ** 2 * doubt).sum(axis=1)
+        spread = _TREND_SCALE**2 + variance + by_noise @ self._noise * self._slope_variance_per_noise
+        credible = (
+            -(_TREND_FREEDOM + 1) / 2 * np.log1p(slope**2 / spread / _TREND_FREEDOM) - np.log(spread) / 2
+        )
+        by_option = np.zeros((len(readings), padding + 1))
+        np.put_along_axis(by_option, chosen, sizes, axis=1)
+        return _Fits(
+            log_likelihood + credible + self._log_odds[chosen].sum(axis=1), slope, variance, by_option
+        )
+
+
+def _search(
+    evidence: _Evidence, options: list[_Option], jumps: Sequence[Jump]
+) -> tuple[list[Reading], _Fits]:
+    """Climbs from the reading that the priors favour, and returns every reading that it met."""
+    declared = frozenset(number for number, jump in enumerate(jumps) if jump.declared)
+    best = declared
+    for index in sorted(range(len(options)), key=lambda index: -options[index].log_odds):
+        if options[index].log_odds > 0 and not _clashes(options, best, index):
+            best |= {index}
+    readings: dict[Reading, None] = {}
+    parts: list[_Fits] = []
+    trials = [best, declared, frozenset(range(len(jumps)))]
+    for _ in range(_MAX_ROUNDS):
+        trials += _neighbours(options, best, declared)
+        fresh = [reading for reading in dict.fromkeys(trials) if reading not in readings]
+        if not fresh:
+            break
+        parts.append(evidence.of(fresh))
+        readings |= dict.fromkeys(fresh)
+        best = list(readings)[int(np.concatenate([part.score for part in parts]).argmax())]
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return list(readings), _Fits(*map(np.concatenate, columns))
+
+
+def _clashes(options: list[_Option], reading: Reading, index: int) -> set[int]:
+    wanted = set(options[index].jumps)
+    return {other for other in reading if not wanted.isdisjoint(options[other].jumps)}
+
+
+def _neighbours(options: list[_Option], reading: Reading, declared: Reading) -> Iterator[Reading]:
+    for index, option in enumerate(options):
+        if index not in reading:
+            yield reading - _clashes(options, reading, index) | {index}
+        elif index not in declared:
+            yield reading - {index}
+            yield reading - {index} | set(option.jumps)

@@ -1,0 +1,96 @@
+"""Abrupt changes between neighbouring days of a log yield. Slow loss makes none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from analysis.fleet.regression import Array, Days, robust_sd
+
+_JUMP_SIGMAS = 4.0
+_OUTLIER_SIGMAS = 4.0
+_MAX_JUMPS = 40
+_GAP_DAYS_THAT_DOUBLE_VARIANCE = 20
+
+
+@dataclass(frozen=True)
+class Search:
+    """`windows` are counts of samples on each side of a jump, shortest first."""
+
+    windows: tuple[int, ...]
+    smallest: float
+
+
+@dataclass(frozen=True)
+class Series:
+    """Residuals from a smooth fit of slope `trend`, with any steps left in."""
+
+    days: Days
+    residuals: Array
+    weights: Array
+    trend: float
+
+
+@dataclass(frozen=True)
+class Jump:
+    """`day` is the first at the new level. `in_rain` means that many other systems jumped too."""
+
+    day: int
+    size: float
+    variance: float
+    declared: bool = False
+    in_rain: bool = False
+
+
+def without_outliers(series: Series, search: Search) -> Series:
+    """Drops spikes, and dips too short to be fitted as steps."""
+    running = median_filter(series.residuals, size=2 * (search.windows[0] * 3 // 4) + 1, mode="mirror")
+    scaled = (series.residuals - running) * np.sqrt(series.weights)
+    typical = max(robust_sd(scaled), 0.002 * float(np.sqrt(series.weights.mean())))
+    keep = np.abs(scaled) <= _OUTLIER_SIGMAS * typical
+    return Series(series.days[keep], series.residuals[keep], series.weights[keep], series.trend)
+
+
+def find_jumps(series: Series, search: Search, declared: Sequence[int] = ()) -> list[Jump]:
+    """Every jump that stands out from the series' own unrest, and every declared one, in order of time."""
+    count, shortest = len(series.days), search.windows[0]
+    weight = np.concatenate([[0], np.cumsum(series.weights)])
+    total = np.concatenate([[0], np.cumsum(series.weights * series.residuals)])
+    forced = {int(at) for at in np.searchsorted(series.days, declared) if 0 < at < count}
+    found, scales = sorted(forced), []
+    for window in (window for window in search.windows if count > 2 * window):
+        edge = window // 2
+        size, variance = (part[edge : count - edge] for part in _sliding_difference(weight, total, window))
+        scores = np.abs(size) / np.sqrt(variance)
+        scales.append(max(robust_sd(scores), 1e-6))
+        scores *= (np.abs(size) >= search.smallest) & (scores > _JUMP_SIGMAS * scales[-1])
+        if not scores.any():
+            continue
+        peaks = np.flatnonzero((scores > 0) & (scores == maximum_filter1d(scores, window)))
+        apart = edge if window == shortest else window
+        for at in (peaks[np.argsort(-scores[peaks])][:_MAX_JUMPS] + edge).tolist():
+            if len(found) < _MAX_JUMPS and all(abs(at - other) > apart for other in found):
+                found.append(at)
+    bounds = [0, *sorted(found), count]
+    jumps = []
+    for earlier, at, later in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        first, stop = max(earlier, at - 2 * shortest), min(later, at + 2 * shortest)
+        before, after = weight[at] - weight[first], weight[stop] - weight[at]
+        change = (total[stop] - total[at]) / after - (total[at] - total[first]) / before
+        gap = min((series.days[at] - series.days[at - 1]) / _GAP_DAYS_THAT_DOUBLE_VARIANCE, 8)
+        spread = (sum(scales) / len(scales)) ** 2 * (1 / before + 1 / after) * (1 + gap)
+        jumps.append(Jump(int(series.days[at]), float(change), float(spread), declared=at in forced))
+    return jumps
+
+
+def _sliding_difference(weight: Array, total: Array, window: int) -> tuple[Array, Array]:
+    """From running sums: the mean after each sample less the mean before, and its variance at unit noise."""
+
+    def spans(running: Array) -> Array:
+        padded = np.concatenate([np.zeros(window), running, np.full(window, running[-1])])
+        return np.asarray(padded[window:] - padded[:-window])
+
+    variance = 1 / np.maximum(spans(weight), 1e-12)
+    mean = spans(total) * variance
+    return mean[window:] - mean[:-window], variance[window:] + variance[:-window]
