@@ -13,9 +13,12 @@ from daq.store.series import ENERGY_KINDS, Kind, Readings, counters_of, load, st
 BLOCK_DAYS = 128
 _DAY_RECORD = np.dtype([("day", "<i4"), ("kwh", "<f8"), ("quality", "u1")])
 _READINGS_AT_ONCE = 400_000
-# How far one reading's influence reaches, as a time and a count of readings.
-_CALM = (0, 3)
-_UPSET = (2 * MEMORY_US, 2 * MEMORY_READINGS)
+# How far one reading's influence reaches, in hops of a time and then a count of readings.
+Reach = tuple[tuple[int, int], ...]
+_NEIGHBOURS = 3
+_CALM: Reach = ((0, _NEIGHBOURS),)
+_MEMORY: Reach = ((MEMORY_US, MEMORY_READINGS),)
+_UPSET = 2 * _MEMORY
 
 _series, _daily = schema.series.c, schema.daily_energy.c
 IS_STALE = sa.and_(_series.stale_from_us.is_not(None), _series.kind.in_(ENERGY_KINDS))
@@ -83,15 +86,15 @@ class Deriver:
         first_day = self._first_changed(_UPSET)
         return first_day, self._days_from(first_day, _UPSET)
 
-    def _full_reach(self) -> tuple[int, int]:
+    def _full_reach(self) -> Reach:
         return _UPSET if self._row.kind == Kind.REGISTER else _CALM
 
     def _is_calm(self, first_day: int) -> bool:
         if self.upset_us is None:
             return True
-        return self.upset_us < self._reach(self._midnight(first_day), (MEMORY_US, MEMORY_READINGS), -1)
+        return self.upset_us < self._reach(self._midnight(first_day), _MEMORY, -1)
 
-    def _first_changed(self, reach: tuple[int, int]) -> int:
+    def _first_changed(self, reach: Reach) -> int:
         return self._day_of(self._reach(self._row.stale_from_us, reach, -1))
 
     def _midnight(self, day: int) -> int:
@@ -108,24 +111,25 @@ class Deriver:
     def _load(self, start_us: int, end_us: int) -> Readings:
         return load(self._connection, self._row.id, bool(self._row.station), start_us, end_us)
 
-    def _reach(self, time_us: int, reach: tuple[int, int], direction: int) -> int:
-        """The time that lies so long, and so many telling readings, before (-1) or after (+1) this one."""
-        span_us, count = reach
+    def _reach(self, time_us: int, reach: Reach, direction: int) -> int:
+        """The time that lies so far before (-1) or after (+1) this one."""
+        for span_us, count in reach:
+            time_us = self._past_readings(time_us + direction * span_us, count, direction)
+        return time_us
+
+    def _past_readings(self, time_us: int, count: int, direction: int) -> int:
         limit_us: int = self._row.first_us if direction < 0 else self._row.last_us + 1
-        look_us = HOUR_US
-        while (limit_us - time_us) * direction > span_us:
+        far_us, look_us = time_us, HOUR_US
+        while (limit_us - far_us) * direction > 0:
             far_us = time_us + direction * look_us
             found = self._load(min(time_us, far_us), max(time_us, far_us))
             telling = found.time_us[found.value != 0] if self._row.kind == Kind.REGISTER else found.time_us
             if len(telling) >= count:
-                distance_us = abs(int(telling[::direction][count - 1]) - time_us) + 1
-                return time_us + direction * max(span_us, distance_us)
-            if (limit_us - far_us) * direction <= 0:
-                break
+                return int(telling[::direction][count - 1]) + direction
             look_us *= 8
         return limit_us
 
-    def _days_from(self, first_day: int, reach: tuple[int, int]) -> Days:
+    def _days_from(self, first_day: int, reach: Reach) -> Days:
         row = self._row
         last_day = self._day_of(row.last_us + 2 * row.interval_s * 1_000_000)
         stride = max(1, stretch_us(row, _READINGS_AT_ONCE) // DAY_US)
@@ -154,14 +158,14 @@ class Deriver:
         counters, places = counters_of(self._connection, readings)
         serials = [counter.serial for counter in counters]
         meter = np.array([serials.index(serial) if serial else -1 for serial in serials], np.int64)[places]
-        # A serial number that could not be read is no exchange.
+        # A serial number that could not be read is no exchange, but the readings on either side of it may show one.
         named = np.flatnonzero(meter >= 0)
-        if 0 < len(named) < len(meter):
-            meter = meter[np.maximum.accumulate(np.where(meter >= 0, np.arange(len(meter)), named[0]))]
+        exchanged = np.zeros(len(meter), np.int64)
+        exchanged[named[1:]] = (np.diff(meter[named]) != 0) & (np.diff(named) <= _NEIGHBOURS)
         return energy.register_steps(
             readings.time_us,
             readings.value,
-            meter=meter,
+            meter=np.cumsum(exchanged),
             rollover_kwh=np.array([counter.rollover_kwh or np.nan for counter in counters])[places],
             nameplate_kw=self._nameplate_kw,
         )
