@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.tables.cells import kind_of
+from analysis.tables.cells import cell_at, kind_of
 from analysis.tables.columns import Column
 from analysis.tables.layout import Layout
 from analysis.tables.numbers import MISSING_SPELLINGS
+from analysis.tables.spellings import LONGEST_STAMP
 
 Coded = tuple[NDArray[Any], NDArray[Any]]
 """For each row a place in a list of texts, and that list."""
@@ -19,6 +20,7 @@ Coded = tuple[NDArray[Any], NDArray[Any]]
 # Stating any column's type costs pandas some time for every column.
 _WIDEST_TYPED = 100
 _LONGEST_DATE = 12
+_SPARE_BYTES = 8
 
 
 @dataclass
@@ -36,7 +38,7 @@ class Block:
         """Columns of plain numbers as numbers, and the others as text."""
         if self._parsed is None:
             texts = [c for c in self.layout.columns if c.kind in ("time", "clock", "text")]
-            types = {column.index: "category" if self._repeats(column) else object for column in texts}
+            types = {column.index: self._quickest_type(column) for column in texts}
             self._parsed = self._read(
                 dtype=types if self.layout.width <= _WIDEST_TYPED else None,
                 decimal=decimal,
@@ -65,13 +67,24 @@ class Block:
         is_text = codes.min() >= 0 and pd.api.types.infer_dtype(cells, skipna=False) == "string"
         return (codes, cells) if is_text else None
 
-    def _repeats(self, column: Column) -> bool:
-        """Names and days come again and again in a long table, and are then quicker as categories."""
-        cells = [row.cells[column.index] for row in self.layout.sample[:50] if column.index < len(row.cells)]
-        if any(kind_of(cell) == "number" for cell in cells):
-            return False  # pandas would make numbers of such categories
-        is_short = max(map(len, cells), default=0) <= _LONGEST_DATE
-        return is_short or 2 * len(set(cells)) < len(cells)
+    def stamp_texts(self, index: int) -> Coded:
+        """As `texts`, but as an array of ASCII bytes where that is exact."""
+        if self._parsed is not None and self._parsed[index].dtype.kind == "S":
+            cells = self._parsed[index].to_numpy()
+            letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+            if not letters[:, -1].any() and letters.max() < 128:
+                return np.arange(len(cells)), cells
+        return self.texts([index])[0]
+
+    def _quickest_type(self, column: Column) -> str:
+        """Names and days repeat in a long table. Stamps do not, and need not become Python strings."""
+        cells = [cell_at(row, column.index) for row in self.layout.sample[:50]]
+        longest = min(max(map(len, cells)), LONGEST_STAMP)
+        repeats = longest <= _LONGEST_DATE or 2 * len(set(cells)) < len(cells)
+        # pandas would make numbers of categories that look like them.
+        if repeats and all(kind_of(cell) != "number" for cell in cells):
+            return "category"
+        return "object" if column.kind == "text" else f"S{longest + _SPARE_BYTES}"
 
     def _read(self, **settings: Any) -> pd.DataFrame:
         frame: pd.DataFrame = pd.read_csv(

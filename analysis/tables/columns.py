@@ -16,7 +16,8 @@ TIME_NAMES = (
 )
 _BRACKET = re.compile(r"(.*)(?:\(([^()]*)\)|\[([^\[\]]*)\])", re.DOTALL)
 _NOT_SUFFIXES = frozenset({"year", "day", "month", "yr", "y", "oc", "days", "amp", "rad"})
-_LETTER_UNITS = {"temp": "cfk", "power": "w", "pm": "w"}
+_LETTER_UNITS = {"temp|^t(_?(mod|amb|air|cell)[a-z]*)?$": "cfk", "power|pm|^p(_?[ad]c)?$": "w"}
+_UNIT_WITHIN = re.compile(r"[(\[]([km]?wh?|°[cf]|ma)[)\]]|^([km]?wh|kw)[ _]", re.IGNORECASE)
 _LISTED = 25
 
 
@@ -47,13 +48,17 @@ def make_column(index: int, header: str, unit: str | None, kind: str, above: tup
     """`unit` is what a units row or the cells say; the header's own comes first."""
     label, stated = _split_bracket(header)
     name = normalise(label)
-    if not stated and not unit:
-        stem, suffix = _split_suffix(label)
-        # One letter is more often a name (tc_F, Roof W) than a unit.
-        letters = "".join(letters for word, letters in _LETTER_UNITS.items() if word in stem)
-        if suffix and (len(name.rpartition("_")[2]) > 1 or name[-1:] in letters or len(suffix) > 2):
-            stated = suffix
-    return Column(index, header, label, name, stated or unit, kind, above)
+    return Column(index, header, label, name, stated or unit or _unit_in_name(label, name), kind, above)
+
+
+def _unit_in_name(label: str, name: str) -> str | None:
+    stem, suffix = _split_suffix(label)
+    # One letter is more often a name (tc_F, Roof W) than a unit.
+    letters = "".join(letters for pattern, letters in _LETTER_UNITS.items() if re.search(pattern, stem))
+    if suffix and (len(name.rpartition("_")[2]) > 1 or name[-1:] in letters or len(suffix) > 2):
+        return suffix
+    within = _UNIT_WITHIN.search(label)
+    return known_unit(within[1] or within[2]) if within and " per " not in name.replace("_", " ") else None
 
 
 def _split_bracket(header: str) -> tuple[str, str | None]:
@@ -72,7 +77,8 @@ def _split_suffix(label: str) -> tuple[str, str | None]:
     starts = [0, *(gap.end() for gap in re.finditer(r"[\s_,/-]+|(?<=[a-z]{2})(?=[A-Z])", label))]
     for start in starts[-3:]:
         suffix = label[start:]
-        if suffix.lower() in _NOT_SUFFIXES or (start == 0 and len(suffix) == 1):
+        is_rating = suffix.lower().endswith("wp") and label[:start].rstrip()[-1:].isdigit()  # Barn 12 kWp
+        if is_rating or suffix.lower() in _NOT_SUFFIXES or (start == 0 and len(suffix) == 1):
             continue
         if unit := known_unit(suffix) or (suffix if suffix.lower() in ("utc", "gmt", "mw") else None):
             return normalise(label[:start]).removesuffix("_in"), unit

@@ -87,7 +87,7 @@ class Conventions:
 
     def _own_orders(self, index: int) -> Orders:
         if index not in self._orders:
-            parts = (Fields(block.texts([index])[0][1]) for block in self._all_blocks())
+            parts = (Fields(block.stamp_texts(index)[1]) for block in self._all_blocks())
             self._orders[index] = possible_orders(parts)
         return self._orders[index]
 

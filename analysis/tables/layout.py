@@ -17,6 +17,7 @@ _HEAD_CELLS = 30_000
 _FEWEST_HEAD_ROWS = 16
 _LONGEST_PREAMBLE = 60
 _MOST_HEADER_ROWS = 20
+_SKIPPED_ABOVE = "the table was taken to begin here; what stands above was skipped."
 _PROCESSING = re.compile(r"analog|counter|status|smp|avg|min|max|tot|std|tmx|tmn|wvc", re.IGNORECASE)
 
 
@@ -59,9 +60,9 @@ def find_layout(head: list[Row], log: Log) -> Layout:
     if not rows or (len(rows) == 1 and _names_time(rows[0])):
         raise no_rows(log)
     kinds = _column_kinds(rows[len(rows) // 2 :])
-    start = _first_data_row(rows, kinds)
+    start = _first_data_row(rows, kinds, log)
     header = _header_rows(rows[:start], kinds) or _commented_header(head, rows[start:], kinds)
-    names = _names_row(header, kinds)
+    names = _names_row(header, rows[start:], kinds)
     units = None
     if names:
         below = [row for row in header if row.line > names.line]
@@ -75,7 +76,7 @@ def find_layout(head: list[Row], log: Log) -> Layout:
     top = (names or data[0]).line
     preamble = tuple(tuple(cell.strip() for cell in row.cells) for row in head if row.line < top)
     if not names and any(kind_of(cell) in VALUES for row in rows[:start] for cell in row.cells):
-        log.add("rows_skipped", "the table was taken to begin here; what stands above was skipped.", top)
+        log.add("rows_skipped", _SKIPPED_ABOVE, top)
     return _assemble(names, units, header, data, preamble, log)
 
 
@@ -121,14 +122,17 @@ def _is_data(row: Row, kinds: list[str]) -> bool:
     return found[0] in VALUES and values > found.count("text")
 
 
-def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
+def _first_data_row(rows: list[Row], kinds: list[str], log: Log) -> int:
     widths = [len(filled(row.cells)) for row in rows]
     if not set(kinds) & set(VALUES):
         return next(i for i, width in enumerate(widths) if 2 * width > max(widths)) + 1
     start = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), min(1, len(rows) - 1))
-    # Details above the table can look like data. Then a fuller row of names follows them.
+    # Details above the table can look like data. Then a full row of names follows them, and none precedes.
+    named = max((widths[i] for i in range(start) if _spans_table(rows[i], kinds)), default=0)
     for i in range(start + 1, min(start + _LONGEST_PREAMBLE, len(rows) - 1)):
-        if widths[i] > max(widths[:i]) and not _has_value(rows[i]):
+        is_full = widths[i] > named and widths[i] >= max(widths[:i])
+        if is_full and not _has_value(rows[i]) and not is_total(filled(rows[i].cells)[0]):
+            log.add("rows_skipped", _SKIPPED_ABOVE, rows[i].line)
             return next((j for j in range(i, len(rows)) if _is_data(rows[j], kinds)), start)
     return start
 
@@ -162,19 +166,24 @@ def _commented_header(head: list[Row], data: list[Row], kinds: list[str]) -> lis
     return []
 
 
-def _names_row(header: list[Row], kinds: list[str]) -> Row | None:
+def _names_row(header: list[Row], data: list[Row], kinds: list[str]) -> Row | None:
     def explains_another(row: Row) -> bool:
         places = [
             i for i, kind in enumerate(kinds) if kind != "time" and unit_in_units_row(cell_at(row, i)) != ""
         ]
-        others = (o for o in header if not _describes(o, kinds) and (o.line < row.line or not _has_value(o)))
+        others = (o for o in header if o.line < row.line or not (_describes(o, kinds) or _has_value(o)))
         return _describes(row, kinds) and any(all(cell_at(other, i) for i in places) for other in others)
 
     def merit(row: Row) -> tuple[bool, int, bool, int]:
-        cells = filled(row.cells)
+        cells = filled(row.cells[: len(kinds)])
         mostly_values = 2 * sum(kind_of(cell) in VALUES for cell in cells) >= len(cells)
-        return not explains_another(row), len(cells), not mostly_values, row.line
+        like_data = mostly_values or any((i, cell_at(row, i)) in known_texts for i in text_columns)
+        return not explains_another(row), len(cells), not like_data, row.line
 
+    text_columns = [index for index, kind in enumerate(kinds) if kind == "text"]
+    known_texts = {
+        (i, cell_at(row, i)) for row in filter(_has_value, data) for i in text_columns if cell_at(row, i)
+    }
     header = header[:_MOST_HEADER_ROWS]
     best = max(header, key=merit, default=None)
     if best is None:
@@ -191,15 +200,12 @@ def _names_time(row: Row) -> bool:
 
 
 def _is_units(row: Row, kinds: list[str]) -> bool:
-    found = [
-        unit_in_units_row(cell.strip())
-        for cell, kind in zip(row.cells, kinds, strict=False)
-        if kind != "time"
-    ]
+    found = [(unit_in_units_row(cell.strip()), kind) for cell, kind in zip(row.cells, kinds, strict=False)]
     is_title = len(filled(row.cells)) == 1 and unit_in_units_row(filled(row.cells)[0]) is None
     if is_title or _has_value(row) or _is_processing(row):
         return False
-    return found.count(None) == 0 or found.count(None) < sum(map(bool, found))
+    units = [unit for unit, kind in found if kind not in ("time", "clock")]
+    return (None, "text") not in found and units.count(None) <= sum(map(bool, units))
 
 
 def _is_processing(row: Row) -> bool:

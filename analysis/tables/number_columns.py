@@ -1,5 +1,6 @@
 """A block's columns as numbers: by pandas where they are plain, and cell by cell where not."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -88,7 +89,16 @@ def _customary_mark(figures: list[str], example: str, line: int, column: Column,
         return mark
     has_whole = any(figure.lstrip("-0").isdigit() for figure in figures)
     has_other = any(("," if mark == "." else ".") in figure and is_ambiguous(figure) for figure in figures)
-    if has_whole or has_other or (mark == "," and file.separator != ";"):
+    # Those who write 31.01.2024 write a thousand as 1.000.
+    has_dotted_dates = any(
+        re.match(r"\d\d\.\d\d\.\d\d", cell.strip()) for cell in file.layout.sample[0].cells
+    )
+    if (
+        has_whole
+        or has_other
+        or (mark == "." and has_dotted_dates)
+        or (mark == "," and file.separator != ";")
+    ):
         raise InputError(
             f"{file.log.place(line, column.header)}: {quoted(example)} may have a decimal mark or a thousands "
             "separator, and nothing in the file says which. Give --decimal point or --decimal comma."

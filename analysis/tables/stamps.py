@@ -62,16 +62,17 @@ class Fields:
         return wall
 
     def _parse(self, cells: NDArray[Any]) -> None:
-        width = min(max(map(len, cells), default=1), LONGEST_STAMP + 1) or 1
-        texts = np.strings.strip(cells.astype(f"U{width}"))
-        letters = texts.view(np.uint32).reshape(len(cells), -1)
-        digits = letters - np.uint32(ord("0"))
-        shapes = np.where(digits < 10, np.uint32(ord("0")), letters)
-        groups, _ = pd.factorize(np.einsum("ij,j->i", shapes, _SHAPE_WEIGHTS[: shapes.shape[1]]))
-        by_group = np.argsort(groups, kind="stable")
-        for rows in np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1):
-            if match := match_shape(shape_of(texts[rows[0]])):
-                self._fill(rows, _Reader(match, digits[rows]))
+        if cells.dtype.kind == "S":
+            texts, letter_type = np.ascontiguousarray(cells), "u1"
+        else:
+            width = min(max(map(len, cells)), LONGEST_STAMP + 1) or 1
+            texts, letter_type = np.strings.lstrip(cells.astype(f"U{width}")), "u4"
+        letters = texts.view(letter_type).reshape(len(cells), -1)[:, : LONGEST_STAMP + 1]
+        digits = letters - ord("0")
+        for rows in _same_shapes(letters - digits * (digits < 10)):
+            text = texts[rows[:1]].astype(str).item()
+            if match := match_shape(shape_of(text.rstrip())):
+                self._fill(rows, _Reader(match, digits if len(rows) == len(cells) else digits[rows]))
 
     def _fill(self, rows: Integers, cell: "_Reader") -> None:
         if cell.has("serial") or cell.has("epoch"):
@@ -105,7 +106,7 @@ class _Reader:
     """Reads one field from all cells of a shape."""
 
     match: re.Match[str]
-    digits: NDArray[np.uint32]
+    digits: NDArray[Any]
 
     def has(self, field: str) -> bool:
         return field in self.match.re.groupindex and self.match[field] is not None
@@ -114,7 +115,8 @@ class _Reader:
         value = np.zeros(len(self.digits), np.int64)
         if self.has(field):
             for place in range(*self.match.span(field))[:most_digits]:
-                value = value * 10 + self.digits[:, place]
+                value *= 10
+                value += self.digits[:, place]
         return value
 
     def fraction(self) -> NDArray[np.float64]:
@@ -152,6 +154,15 @@ class _Reader:
         return np.nan, True
 
 
+def _same_shapes(shapes: NDArray[Any]) -> list[Integers]:
+    """The rows of each shape."""
+    if (shapes[1:] == shapes[:-1]).all():
+        return [np.arange(len(shapes))]
+    groups, _ = pd.factorize(np.einsum("ij,j->i", shapes, _SHAPE_WEIGHTS[: shapes.shape[1]]))
+    by_group = np.argsort(groups, kind="stable")
+    return np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1)
+
+
 def in_order(numbers: Integers, order: str) -> Integers:
     """Year, month and day from three numbers written in `order`, such as "dmy"."""
     date = numbers[:, [order.index(part) for part in "ymd"]]
@@ -161,6 +172,12 @@ def in_order(numbers: Integers, order: str) -> Integers:
 
 def days_of(date: Integers) -> Times:
     """Midnight of each year, month and day; NaT where there is no such day."""
+    # Calendar sums are slow, and most rows have the day of the row before.
+    starts = np.flatnonzero(np.diff(date[:, 0] * 10**10 + date[:, 1] * 10**5 + date[:, 2], prepend=-1))
+    return np.repeat(_midnights(date[starts]), np.diff(starts, append=len(date)))
+
+
+def _midnights(date: Integers) -> Times:
     year, month, day = date.T
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")

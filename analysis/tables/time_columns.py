@@ -19,18 +19,19 @@ def read_stamps(
 ) -> tuple[Times, NDArray[np.float64], bool]:
     """Clock readings (NaT where unreadable), offsets in seconds, and whether any has a time of day."""
     block.parsed(file.quick_mark)
-    codes, texts = block.texts([column.index])[0]
+    codes, texts = block.stamp_texts(column.index)
     fields = Fields(texts)
     order = None
     if fields.open_order.any():
         row = int(np.argmax(fields.open_order[codes]))
-        order = _date_order(column, texts[codes[row]], int(block.lines[row]), file, relative)
+        example = texts[codes[row : row + 1]].astype(str).item()
+        order = _date_order(column, example, int(block.lines[row]), file, relative)
     wall = fields.wall(order)
     if relative and column.kind == "clock":
         wall = np.where(fields.clock_only, _ANY_DAY + fields.clock_us.astype("m8[us]"), NOT_A_TIME)
     wall, offset_s, has_clock = wall[codes], fields.offset_s[codes], fields.has_clock
     if column.clock_index is not None:
-        codes, texts = block.texts([column.clock_index])[0]
+        codes, texts = block.stamp_texts(column.clock_index)
         clock = Fields(texts)
         wall = np.where(clock.clock_only[codes], wall + clock.clock_us[codes].astype("m8[us]"), NOT_A_TIME)
         offset_s, has_clock = clock.offset_s[codes], True

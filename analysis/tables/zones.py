@@ -60,26 +60,26 @@ class Localiser:
 
     def to_utc(self, wall: Times, groups: NDArray[Any], *, is_last: bool) -> Times:
         """NaT where the zone's clocks never showed that reading."""
-        codes, distinct = pd.factorize(wall.view(np.int64))
-        readings = distinct.view("M8[us]")
-        one, other = self._place(readings, True), self._place(readings, False)
-        utc, later = np.minimum(one, other)[codes], np.maximum(one, other)[codes]
+        utc = self._place(wall, None)
+        unclear = np.flatnonzero(np.isnat(utc) & ~np.isnat(wall))
         self.unpaired_rows = []
-        repeated = np.flatnonzero(later > utc)
-        if len(repeated):
-            second = repeated[self._is_later(wall, groups, repeated, is_last)]
-            utc[second] = later[second]
-        if len(skipped := np.flatnonzero(np.isnat(utc) & ~np.isnat(wall))):
+        one, other = self._place(wall[unclear], True), self._place(wall[unclear], False)
+        if (twice := ~np.isnat(one)).any():
+            is_later = self._is_later(wall, groups, unclear[twice], is_last)
+            utc[unclear[twice]] = np.where(
+                is_later, np.maximum(one, other)[twice], np.minimum(one, other)[twice]
+            )
+        if len(skipped := unclear[~twice]):
             self._place_change_itself(wall, groups, skipped, utc)
         if not is_last:
             last = ~pd.Index(groups).duplicated(keep="last")
             self._latest.update(zip(groups[last], wall[last].view(np.int64).tolist(), strict=True))
         return utc
 
-    def _place(self, wall: Times, summer: bool) -> Times:
-        index = pd.DatetimeIndex(wall)
-        placed = index.tz_localize(self._zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-        return placed.tz_convert(None).to_numpy("M8[us]")
+    def _place(self, wall: Times, summer: bool | None) -> Times:
+        ambiguous: Any = "NaT" if summer is None else np.full(len(wall), summer)
+        placed = pd.DatetimeIndex(wall).tz_localize(self._zone, ambiguous=ambiguous, nonexistent="NaT")
+        return placed.tz_convert(None).to_numpy("M8[us]", copy=True)
 
     def _place_change_itself(self, wall: Times, groups: NDArray[Any], rows: NDArray[Any], utc: Times) -> None:
         """02:00 is the instant of the change, as the end of an interval, unless 03:00 is there as well."""

@@ -22,6 +22,9 @@ from analysis.tables import stream_table
         ("POA (kW/m²)", "poa", "0.8", "W/m2", 800),
         ("poa (W m-2)", "poa", "800", "kW/m2", 0.8),
         ("poa", "poa", "800", "W/m2", 800),
+        ("Power (kW) AC", "power kw ac", "1.5", "W", 1500),
+        ("Wh produced", "wh_produced", "1500", "kWh", 1.5),
+        ("Barn 12 kWp", "barn 12 kwp", "40", "kWh", 40),
         ("tc_F", "tc_f", "40", "°C", 40),
     ],
 )
@@ -59,7 +62,10 @@ def test_bad_cells_as_a_list(read):
     assert [n.code for n in table.notices] == ["infinite_value"]
 
 
-@pytest.mark.parametrize("content", ["n;x\n1;1.234\n2;987\n", 'n,x\n1,"1,234"\n2,987\n', "n\tx\n1\t1,234\n"])
+@pytest.mark.parametrize(
+    "content",
+    ["n;x\n31.01.2024;1.234\n", "n;x\n1;1.234\n2;987\n", 'n,x\n1,"1,234"\n2,987\n', "n\tx\n1\t1,234\n"],
+)
 def test_an_open_decimal_mark_is_refused_and_settled(read, content):
     table = read(content)
     with pytest.raises(InputError, match=r"line 2, column 'x'.*--decimal"):

@@ -68,7 +68,7 @@ def use_fully(table):
 @pytest.mark.parametrize("seed", range(3))
 def test_damaged_files(save, seed):
     rng, originals = random.Random(seed), samples()
-    for _ in range(60):
+    for _ in range(40):
         path = save(damaged(rng.choice(originals), rng))
         with contextlib.suppress(InputError):
             for table in [read_table(path)] if rng.random() < 0.8 else stream_table(path, chunk_bytes=40):

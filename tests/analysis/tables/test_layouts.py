@@ -86,6 +86,10 @@ def test_lines_stay_right_across_reads_of_a_large_file(save, monkeypatch):
         (",101,102\n2024-01-01,5,6\n2024-01-02,5,6\n", ["column 1", "101", "102"]),
         ("Site,Roof\nsystem,kw,years\nx,5,6\ny,5,6\n", ["system", "kw", "years"]),
         ("Site,Roof\ndate,kwh\n2024-01-01,5\n2024-01-02,6\n", ["date", "kwh"]),
+        ("From,2024-01-01,2024-01-02\nname,date,x\na,2024-01-01,5\na,2024-01-02,5\n", ["name", "date", "x"]),
+        ("Source,Lat,Lon,Zone\nmodel,33,-112,-7\ntime,ghi\n2024-01-01,1\n2024-01-02,1\n", ["time", "ghi"]),
+        ("aoi,isc\ndegrees,Ampere (DC)\n0,5\n10,4\n", ["aoi", "isc"]),
+        ("name,size,site\nRoof,unknown,Tucson\nBarn,5,Tucson\n", ["name", "size", "site"]),
         ("#,isc\n#1,5\n#2,6\n", ["#", "isc"]),
         ("name,site\nRoof,Tucson\nBarn,Tempe\n", ["name", "site"]),
         ("name\nRoof\nBarn\n", ["name"]),
@@ -147,10 +151,10 @@ def test_a_file_without_rows(read, content):
 
 
 def test_another_code_page_is_named_by_option(read):
-    content = "name,kw\nКрыша,5\n".encode("cp1251")
+    content = "name,kw\nЩиты,5\n".encode("cp1251")
     assert "--encoding" in read(content).notices[0].message
     table = read(content, encoding="cp1251")
-    assert (table.text(table.columns[0])[0], table.notices) == ("Крыша", [])
+    assert (table.text(table.columns[0])[0], table.notices) == ("Щиты", [])
 
 
 def test_limits(read, tmp_path, monkeypatch):

@@ -44,7 +44,7 @@ def assert_reads_as(path, settings, time_format):
     np.testing.assert_array_equal(table.numbers(numeric), expected.select_dtypes("number"))
     if time_format:
         found = table.times(table.time_column())
-        stamps = pd.to_datetime(expected.iloc[:, 0], format=time_format, utc=found.tz is not None)
+        stamps = pd.to_datetime(expected.iloc[:, 0].astype(str), format=time_format, utc=found.tz is not None)
         assert (found == pd.DatetimeIndex(stamps)).all()
     assert table.notices == []
 

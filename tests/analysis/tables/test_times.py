@@ -71,7 +71,7 @@ def test_unreadable_times_as_a_list(read):
 
 def test_day_or_month_first(read):
     content = column_of("01/02/2024", "01/03/2024")
-    with pytest.raises(InputError, match="line 2, column 'time'.*--date-order dmy or --date-order mdy"):
+    with pytest.raises(InputError, match=r"line 2, column 'time'.*--date-order dmy or --date-order mdy"):
         times(read(content))
     assert times(read(content, date_order="mdy"))[0] == "2024-01-02 00:00:00"
     assert times(read(content.replace("time", "Date (DD/MM/YYYY)")))[0] == "2024-02-01 00:00:00"
@@ -146,3 +146,9 @@ def test_the_missing_hour(read):
 def test_bad_options(option):
     with pytest.raises(InputError, match="nonsense"):
         ReadOptions(**{option: "../nonsense"})
+
+
+def test_stamps_that_grow_longer_than_the_first_ones(read):
+    first = [f"2024-01-01 10:{minute:02}" for minute in range(60)]
+    table = read(column_of(*first, "2024-01-01 12:00:00.000000+01:00"))
+    assert times(table, "UTC")[-1] == "2024-01-01 11:00:00+00:00"
