@@ -9,6 +9,7 @@ from daq.store import Database, Event, ImportStore, Kind, LoggerStore, MeterRead
 from drivers.cr1000 import Batch, Cursor
 from drivers.roles import Record
 from tests.support.cli import heliodaq, started
+from tests.support.stations import open_bench
 
 MIDNIGHTS = [datetime(2027, 1, day, tzinfo=UTC) for day in (1, 2, 4)]
 
@@ -73,11 +74,9 @@ def test_a_closed_pipe_ends_the_export_quietly(tmp_path):
 
 
 def test_a_sweep_exports_its_samples_and_its_raw_records(tmp_path):
-    assert heliodaq("init", tmp_path, "--simulated").status == 0
-    with started("simulate", tmp_path / "station.toml") as simulator:
-        simulator.stdout.readline()
-        assert heliodaq("sweep", tmp_path, "--step", 30, "--max-aoi", 60, "--dwell", 15).status == 0
-    header, *samples = rows(heliodaq("export", "sweep", 1, "--db", tmp_path / "heliodaq.db"))
+    with open_bench(tmp_path, sweep={"step_deg": 30}) as bench:
+        bench.sweep()
+    header, *samples = rows(heliodaq("export", "sweep", 1, "--db", tmp_path / "bench.db"))
     assert {"time", "aoi", "epoa", "edni"} <= set(header)
     assert {abs(round(float(row[header.index("aoi")]), -1)) for row in samples} == {0, 30, 60}
-    assert len(rows(heliodaq("export", "sweep", 1, "--raw", "--db", tmp_path / "heliodaq.db"))) > len(samples)
+    assert len(rows(heliodaq("export", "sweep", 1, "--raw", "--db", tmp_path / "bench.db"))) > len(samples)
