@@ -1,9 +1,34 @@
 """The optional table of facts about each PV system."""
 
 import datetime
+import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-__all__ = ["SystemFacts"]
+from analysis.notices import InputError, Notice
+from analysis.tables import BadCell, Column, ReadOptions, Table, parse_zone, read_table
+
+__all__ = ["SYSTEM_HEADERS", "SystemFacts", "read_systems_table"]
+
+SYSTEM_HEADERS = ("system", "system_name", "system_id", "name")
+_HEADERS = {
+    "nameplate_kw": ("nameplate_kw", "nameplate", "kw", "kwp", "capacity", "rating", "rated_power"),
+    "site": ("site", "site_name", "location"),
+    "zone": ("zone", "timezone"),
+    "latitude_deg": ("latitude", "lat"),
+    "longitude_deg": ("longitude", "lon"),
+    "in_yard": ("in_yard", "yard", "on_site"),
+    "hardware_changes": ("hardware_changes", "hardware_change", "changes"),
+}
+_NUMBERS = {
+    "nameplate_kw": ("kW", 0.001, 1e7),
+    "latitude_deg": ("deg", -90, 90),
+    "longitude_deg": ("deg", -180, 180),
+}
+_YES, _NO = ("yes", "y", "true", "1", "1.0", "in"), ("no", "n", "false", "0", "0.0", "off")
 
 
 @dataclass(frozen=True)
@@ -18,3 +43,86 @@ class SystemFacts:
     longitude_deg: float | None = None
     in_yard: bool | None = None
     hardware_changes: tuple[datetime.date, ...] | None = None
+
+
+def read_systems_table(
+    path: Path, options: ReadOptions | None = None
+) -> tuple[dict[str, SystemFacts], list[Notice]]:
+    """Facts by system name, and warnings. Only the column `system` is needed, and any other cell may be blank.
+
+    A system may have several rows, one for each hardware change; its other facts must then agree.
+    """
+    table = read_table(path, options)
+    name_column = table.find(*SYSTEM_HEADERS)
+    columns = {fact: table.find(*headers, required=False) for fact, headers in _HEADERS.items()}
+    cells = {fact: _cells(table, fact, column) for fact, column in columns.items() if column}
+    stated: dict[str, dict[str, Any]] = {}
+    for row, name in enumerate(table.text(name_column)):
+        if not name:
+            raise InputError(f"{table.where(row, name_column)}: the system has no name. Fill it in.")
+        facts = stated.setdefault(name, {})
+        for fact, value in ((fact, values[row]) for fact, values in cells.items() if values[row] is not None):
+            if fact == "hardware_changes":
+                facts[fact] = tuple(sorted({*facts.get(fact, ()), *value}))
+            elif facts.setdefault(fact, value) != value:
+                where = table.where(row, columns[fact])
+                raise InputError(f"{where}: {name!r} has another value in an earlier row. Make them agree.")
+    used = {column.index for column in (name_column, *columns.values()) if column}
+    notices = table.notices
+    if unused := [column.header for column in table.columns if column.index not in used]:
+        message = (
+            f"{path}: no use was made of {', '.join(unused[:8])}. Known columns are {', '.join(_HEADERS)}."
+        )
+        notices = [*notices, Notice("unused_columns", message)]
+    return {name: SystemFacts(name, **facts) for name, facts in stated.items()}, notices
+
+
+def _cells(table: Table, fact: str, column: Column) -> list[Any]:
+    """The column's values, with None for a blank."""
+    if fact in _NUMBERS:
+        unit, low, high = _NUMBERS[fact]
+        values = table.numbers(column, unit).tolist()
+        for row, value in enumerate(values):
+            if value < low or value > high:
+                raise InputError(
+                    f"{table.where(row, column)}: give {low:g} to {high:g} {unit}, not {value:g}."
+                )
+        return [None if math.isnan(value) else value for value in values]
+    parse = _PARSERS.get(fact, str)
+    if fact == "hardware_changes":
+        problems: list[BadCell] = []
+        dates = table.stamps(column, bad=problems).wall if column.kind == "time" else None
+        if dates is not None and all(problem.code == "missing_time" for problem in problems):
+            return [(day.date(),) if known else None for day, known in zip(dates, dates.notna(), strict=True)]
+    cells = []
+    for row, text in enumerate(table.text(column)):
+        try:
+            cells.append(parse(text) if text else None)
+        except ValueError as error:
+            raise InputError(f"{table.where(row, column)}: {error}") from None
+    return cells
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.casefold() not in (*_YES, *_NO):
+        raise ValueError(f"{text[:40]!r} is neither yes nor no. Write one of them.")
+    return text.casefold() in _YES
+
+
+def _iso_dates(text: str) -> tuple[datetime.date, ...]:
+    try:
+        return tuple(datetime.date.fromisoformat(part) for part in re.split(r"[;,|\s]+", text) if part)
+    except ValueError:
+        raise ValueError(f"{text[:40]!r} cannot be read. Write dates like 2019-05-31; 2021-02-01.") from None
+
+
+def _zone(text: str) -> str:
+    parse_zone(text)
+    return text
+
+
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "in_yard": _yes_or_no,
+    "hardware_changes": _iso_dates,
+    "zone": _zone,
+}

@@ -36,7 +36,7 @@ def _allowing_for_shared_loss(bayesian: Posterior, grid: Array) -> Array:
     edge = bayesian.blurred(_EDGE_BLUR)
     beyond = grid[:, None] - edge.grid[edge.mass > 1e-9]
     shared = (np.exp(-np.abs(beyond) / _MEAN_SHARED_LOSS) * (beyond > 0)) @ edge.mass[edge.mass > 1e-9]
-    unshared = np.interp(grid, edge.grid, edge.mass, left=0, right=0) / (edge.grid[1] - edge.grid[0])
+    unshared = np.interp(grid, edge.grid, edge.density, left=0, right=0)
     anywhere = 1 / (
         np.pi * _SPREAD_IF_PREMISE_FAILS * (1 + ((grid - edge.mean) / _SPREAD_IF_PREMISE_FAILS) ** 2)
     )

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.fleet.jumps import Search, Series, find_jumps, without_outliers
 from analysis.fleet.regression import (
     TREND,
     YEAR_DAYS,
     Array,
     Days,
-    least_squares,
     SlowWaves,
+    least_squares,
     robust_sd,
     smooth_design,
 )
-from analysis.fleet.jumps import Search, Series, find_jumps, without_outliers
 from analysis.fleet.steps import Step, weigh_steps
 
 _QUANTILE = 0.9

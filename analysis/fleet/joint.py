@@ -7,8 +7,8 @@ import numpy as np
 
 from analysis.fleet.day_effect import solve_day_effect
 from analysis.fleet.envelope import Envelope, clear_day_curve, fit_envelope
-from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, robust_sd, smooth_design
 from analysis.fleet.jumps import Jump, Search, Series, find_jumps, without_outliers
+from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, robust_sd, smooth_design
 from analysis.fleet.steps import Step, step_offsets, weigh_steps
 
 _HARMONICS = 4

@@ -35,6 +35,10 @@ class Posterior:
         return cls(grid, density / density.sum())
 
     @property
+    def density(self) -> Array:
+        return np.asarray(self.mass / (self.grid[1] - self.grid[0]))
+
+    @property
     def mode(self) -> float:
         return float(self.grid[self.mass.argmax()])
 
