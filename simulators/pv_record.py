@@ -101,7 +101,9 @@ def _clear_poa(system: PvSystem, time: pd.DatetimeIndex) -> NDArray[np.float64]:
     declination = pvlib.solarposition.declination_spencer71(day_of_year)
 
     def cos_zenith(latitude_deg: float) -> NDArray[np.float64]:
-        zenith = pvlib.solarposition.solar_zenith_analytical(np.radians(latitude_deg), hour_angle, declination)
+        zenith = pvlib.solarposition.solar_zenith_analytical(
+            np.radians(latitude_deg), hour_angle, declination
+        )
         return np.asarray(np.cos(zenith), dtype=np.float64).clip(0)
 
     flat = cos_zenith(system.latitude_deg)

@@ -1,0 +1,50 @@
+"""The irradiance sensor against a modelled clear sky."""
+
+import numpy as np
+import pandas as pd
+from pvlib import irradiance, location
+
+from analysis.degradation.arrays import Floats, sum_by
+from analysis.degradation.preparation import Prepared
+from analysis.degradation.series import Estimate, NotPossible, Series
+from analysis.degradation.settings import Site
+from analysis.degradation.year_on_year import multi_year
+
+_LINKE_TURBIDITY = 3.0
+_MIN_CLEAR_W_M2 = 300
+
+
+def sensor_drift(prepared: Prepared, site: Site | None) -> Estimate:
+    """The trend of measured over modelled irradiance on each month's clearest days, in %/yr.
+
+    The stamps are put on UTC by the record's own solar noon, so no zone is needed.
+    The model's errors come back each year and cancel; a lasting change of haze does not.
+    """
+    if site is None:
+        raise NotPossible("it needs the site's latitude and longitude")
+    readings, noon_h = prepared.cleaned.readings, prepared.cleaned.noon_h
+    if np.isnan(noon_h):
+        raise NotPossible("it needs a reading at least every two hours")
+    years = prepared.performance.years
+    rows = np.flatnonzero((readings.poa > 0) & (years >= 0))[:: max(round(1 / 24 / readings.step_days), 1)]
+    ahead_of_utc_days = (noon_h - 12 + site.longitude_deg / 15) / 24
+    clear = _clear_poa(site, readings.time[rows] - ahead_of_utc_days)
+    rows, clear = rows[clear > _MIN_CLEAR_W_M2], clear[clear > _MIN_CLEAR_W_M2]
+    _, first, day = np.unique(readings.day[rows], return_index=True, return_inverse=True)
+    daily = pd.Series(sum_by(day, readings.poa[rows]) / sum_by(day, clear))
+    months = daily.groupby((years[rows][first] * 12).astype(np.int64))
+    clearest = months.quantile(0.9)[months.size() >= 15]
+    return multi_year(Series("monthly", (clearest.index.to_numpy() + 0.5) / 12, clearest.to_numpy()))
+
+
+def _clear_poa(site: Site, utc_days: Floats) -> Floats:
+    time = pd.DatetimeIndex(np.round(utc_days * 86400).astype("datetime64[s]"), tz="UTC")
+    place = location.Location(site.latitude_deg, site.longitude_deg, altitude=0)
+    sun = place.get_solarposition(time, method="ephemeris")
+    sky = place.get_clearsky(time, solar_position=sun, linke_turbidity=_LINKE_TURBIDITY)
+    tilt = abs(site.latitude_deg) if site.tilt_deg is None else site.tilt_deg
+    azimuth = (180 if site.latitude_deg >= 0 else 0) if site.azimuth_deg is None else site.azimuth_deg
+    plane = irradiance.get_total_irradiance(
+        tilt, azimuth, sun["apparent_zenith"], sun["azimuth"], sky["dni"], sky["ghi"], sky["dhi"]
+    )
+    return np.asarray(plane["poa_global"], dtype=np.float64)

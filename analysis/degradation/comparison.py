@@ -1,0 +1,172 @@
+"""The headline, and how far each other defensible choice would move it."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from analysis.degradation.arima import arima
+from analysis.degradation.arrays import Mask
+from analysis.degradation.clear_sky import sensor_drift
+from analysis.degradation.filters import RULES
+from analysis.degradation.headline import headline_of, headline_rate
+from analysis.degradation.metrics import METRICS
+from analysis.degradation.preparation import Prepared, prepare
+from analysis.degradation.readings import OTHER_SOURCE_PREFIX
+from analysis.degradation.regression import classical_decomposition, decompose, least_squares, stl
+from analysis.degradation.result import Choice, DegradationResult, FilterEffect, Headline
+from analysis.degradation.series import MIN_YEARS, PERIODS_PER_YEAR, Estimate, NotPossible, Series
+from analysis.degradation.settings import FILTER_CHAINS, Settings
+from analysis.degradation.year_on_year import multi_year, year_on_year
+from analysis.notices import InputError, Notice
+
+ESTIMATORS: dict[str, Callable[[Series], Estimate]] = {
+    "year_on_year": year_on_year,
+    "multi_year": multi_year,
+    "least_squares": least_squares,
+    "classical_decomposition": classical_decomposition,
+    "stl": stl,
+    "arima": arima,
+}
+METHOD_TITLES = {
+    "year_on_year": "Year-on-year",
+    "multi_year": "Multi-year",
+    "least_squares": "Least squares",
+    "classical_decomposition": "Classical",
+    "stl": "STL",
+    "arima": "ARIMA",
+}
+_NOTABLE_DRIFT = 0.3
+_NOTABLE_DISAGREEMENT = 0.2
+
+
+def analyse_degradation(
+    record: pd.DataFrame, settings: Settings | None = None, progress: Callable[[str], None] | None = None
+) -> DegradationResult:
+    """`record` is as for `headline_rate`; each column `poa_NAME` is a further irradiance source.
+
+    `progress` is told of each stage as it starts. The function, its input and its result can be pickled.
+    """
+    settings, tell = settings or Settings(), progress or (lambda _: None)
+    tell("Filtering, and looking for shifts")
+    prepared = prepare(record, settings)
+    headline, series = headline_of(prepared, settings)
+    kept = prepared.chain(settings.filters).kept
+    results: list[Choice] = []
+    for metric, title in METRICS.items():
+        tell(f"Every estimator on {title}")
+        results += _table_rows(prepared, metric, kept)
+    tell("Other filters, sensors and lengths of record")
+    sources = tuple(_sources(record, settings, headline))
+    check = _attempt({}, lambda: sensor_drift(prepared, settings.site))
+    decomposition = None
+    with contextlib.suppress(NotPossible):
+        decomposition = decompose(prepared.performance.series(prepared.metric, "monthly", kept))
+    return DegradationResult(
+        headline=headline,
+        series=series,
+        results=tuple(results),
+        alternatives=tuple(_alternatives(prepared, settings, kept)),
+        sources=sources,
+        sensor_check=check,
+        by_length=tuple(_by_length(prepared, series, kept)),
+        filters=tuple(_filter_effects(prepared, settings)),
+        decomposition=decomposition,
+        warnings=(*headline.warnings, *_sensor_notices(check, sources, settings)),
+    )
+
+
+def _attempt(labels: dict[str, str | float], find: Callable[[], Estimate]) -> Choice:
+    try:
+        return Choice(labels, find())
+    except InputError as reason:
+        return Choice(labels, None, str(reason))
+
+
+def _table_rows(prepared: Prepared, metric: str, kept: Mask) -> Iterator[Choice]:
+    series = cache(lambda period: prepared.performance.series(metric, period, kept))
+
+    def find(period: str, method: str) -> Estimate:
+        if metric == "weather_corrected_pr" and not prepared.cleaned.temperature_source:
+            raise NotPossible("the record has no usable temperature")
+        return prepared.widened(ESTIMATORS[method](series(period)))
+
+    for period in PERIODS_PER_YEAR:
+        for method in ESTIMATORS:
+            yield _attempt(
+                {"metric": metric, "period": period, "method": method}, partial(find, period, method)
+            )
+
+
+def _alternatives(prepared: Prepared, settings: Settings, kept: Mask) -> Iterator[Choice]:
+    def filtered(chain: str) -> Estimate:
+        return prepared.widened(year_on_year(prepared.series(prepared.chain(chain).kept)))
+
+    for chain in FILTER_CHAINS:
+        if chain != settings.filters:
+            yield _attempt({"name": f"{chain}_filters"}, partial(filtered, chain))
+    if prepared.correction.steps or settings.drift:
+        raw = prepared.uncorrected.series(prepared.metric, prepared.period, kept)
+        yield _attempt({"name": "uncorrected"}, lambda: year_on_year(raw))
+
+
+def _sources(record: pd.DataFrame, settings: Settings, headline: Headline) -> Iterator[Choice]:
+    def under(column: str) -> Estimate:
+        # What was declared of the main sensor says nothing of another.
+        other = headline_rate(record.assign(poa=record[column]), replace(settings, drift=None))
+        return Estimate(other.rate, other.u, other.interval)
+
+    yield Choice({"name": "poa"}, Estimate(headline.rate, headline.u, headline.interval))
+    for column in map(str, record.columns):
+        if column.startswith(OTHER_SOURCE_PREFIX):
+            yield _attempt({"name": column}, partial(under, column))
+
+
+def _by_length(prepared: Prepared, daily: Series, kept: Mask) -> Iterator[Choice]:
+    """The rate from the first so many years: year-on-year as in the headline, the others monthly."""
+    monthly = prepared.performance.series(prepared.metric, "monthly", kept)
+    span = daily.span_years
+    lengths = [x for x in (MIN_YEARS, 2, 2.5, *np.arange(3, span, np.ceil(span / 10))) if x < span - 0.2]
+    for years in (*lengths, np.inf):
+        for method in ("year_on_year", "least_squares", "classical_decomposition", "arima"):
+            whole = daily if method == "year_on_year" else monthly
+            labels: dict[str, str | float] = {"years": round(float(min(years, span)), 2), "method": method}
+            choice = _attempt(labels, partial(ESTIMATORS[method], whole.where(whole.years < years)))
+            if choice.estimate:
+                is_affected = not whole.breaks or whole.breaks[0] < years
+                yield Choice(labels, prepared.widened(choice.estimate)) if is_affected else choice
+
+
+def _filter_effects(prepared: Prepared, settings: Settings) -> Iterator[FilterEffect]:
+    used = prepared.chain(settings.filters).after
+    chain = prepared.chain("standard" if prepared.cleaned.readings.is_totals else "dkasc")
+    before = len(chain.kept)
+    raw = prepared.uncorrected
+    has_temperature = np.isfinite(raw.expected)
+    for name, kept in chain.after.items():
+        remaining = int(kept.sum())
+        series = raw.series(prepared.metric, prepared.period, kept & has_temperature & np.isfinite(raw.power))
+        yield FilterEffect(name, RULES[name], before - remaining, remaining, name in used, series)
+        before = remaining
+
+
+def _sensor_notices(check: Choice, sources: tuple[Choice, ...], settings: Settings) -> Iterator[Notice]:
+    drift = check.estimate
+    if drift and abs(drift.rate) > _NOTABLE_DRIFT and drift.interval[0] * drift.interval[1] > 0:
+        advice = (
+            "Compare this with the drift that was declared."
+            if settings.drift
+            else f"If the sensor is at fault and not the sky, the true rate differs by {drift.rate:+.2f}; "
+            "declare the drift to correct it."
+        )
+        message = (
+            f"Against a modelled clear sky, irradiance drifts by {drift.rate:+.2f} ± {drift.u:.2f} %/yr."
+        )
+        yield Notice("sensor_drift", f"{message} {advice}")
+    rates = [source.estimate.rate for source in sources if source.estimate]
+    if np.ptp(rates) > _NOTABLE_DISAGREEMENT:
+        message = f"The irradiance sources give rates from {min(rates):.2f} to {max(rates):.2f} %/yr."
+        yield Notice("sources_disagree", f"{message} One may drift; the interval does not allow for that.")

@@ -1,0 +1,134 @@
+"""Named filters. Each says which readings it rejects, given those that earlier filters kept."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, median_by, running_median
+from analysis.degradation.readings import Readings
+
+RULES = {
+    "missing": "no power or no irradiance",
+    "sentinels": "a logger's code for no value, or an impossible irradiance",
+    "irradiance": "outside 200 to 1200 W/m²",
+    "temperature": "no usable temperature",
+    "outage": "under an eighth of the usual power per irradiance, or over 8 times it",
+    "clipping": "bright enough to reach the inverter's limit in any year",
+    "stuck": "power or irradiance unchanged for over 3 hours and 4 readings",
+    "outliers": "power per irradiance a third below or a half above the 41-day median",
+    "dkasc_steps": "irradiance or temperature moved by more than the mean + 1 sd of its steps",
+    "dkasc_irradiance": "outside 600 to 1200 W/m²",
+    "dkasc_performance_ratio": "performance ratio outside 0.5 to 1.1",
+    "dkasc_quantiles": "outside the 12-month moving 20 % and 80 % quantiles",
+}
+_MAX_CLIPPED_ELASTICITY = 0.3
+
+
+@dataclass
+class Chain:
+    """`after` maps each filter applied so far to the readings left by it."""
+
+    kept: Mask
+    after: dict[str, Mask] = field(default_factory=dict)
+
+    def reject(self, name: str, rejected: Mask) -> None:
+        self.kept = self.after[name] = self.kept & ~rejected
+
+
+def outside(values: Floats, low: float | Floats, high: float | Floats) -> Mask:
+    return ~((values >= low) & (values <= high))
+
+
+def is_stuck(values: Floats, step_days: float, hours: float) -> Mask:
+    run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
+    return np.bincount(run)[run] > max(4, hours / 24 / step_days)
+
+
+def stuck(readings: Readings, kept: Mask) -> Mask:
+    rejected = np.zeros(len(kept), dtype=bool)
+    for values in (readings.power, readings.poa):
+        found = is_stuck(values, readings.step_days, hours=3)
+        # Totals that are steady throughout were normalised or rounded, and are not stuck.
+        if not readings.is_totals or found[kept].mean() < 0.5:
+            rejected |= found
+    return rejected
+
+
+def outage(ratio: Floats, kept: Mask) -> Mask:
+    running = ratio[kept & (ratio > 0)]
+    usual = np.quantile(running, 0.6) if len(running) else np.nan
+    return outside(ratio, usual / 8, usual * 8)
+
+
+def clipping(readings: Readings, expected: Floats, kept: Mask) -> Mask:
+    """Rejects by the light, not the power: else ageing would let ever brighter readings through."""
+    rows = np.flatnonzero(kept)
+    year = ((readings.day[rows] - readings.day[0]) / DAYS_PER_YEAR).astype(np.int64)
+    onsets = [
+        _clipping_onset(readings.power[one], expected[one])
+        for one in (rows[year == y] for y in set(year[::50]))
+    ]
+    onset = min(onsets, default=np.inf)
+    return (expected > 0.95 * onset) & (not readings.is_totals)
+
+
+def _clipping_onset(power: Floats, expected: Floats) -> float:
+    """The expected output at which power stops rising; infinite if it never does."""
+    if len(power) < 300:
+        return np.inf
+    order = np.argsort(expected)
+
+    def band(values: Floats, low: float, high: float) -> float:
+        return float(np.median(values[order[int(low * len(order)) : int(high * len(order))]]))
+
+    limit, top = band(power, 0.97, 1), band(expected, 0.97, 1)
+    if limit / band(power, 0.88, 0.94) - 1 >= _MAX_CLIPPED_ELASTICITY * (
+        top / band(expected, 0.88, 0.94) - 1
+    ):
+        return np.inf
+    # A faulty irradiance sensor also stops power rising with the light, but leaves no plateau.
+    if np.mean(np.abs(power[order[int(0.97 * len(order)) :]] / limit - 1) < 0.03) < 0.6:
+        return np.inf
+    below = (power < 0.9 * limit) & (power > 0.4 * limit)
+    return limit / float(np.quantile(power[below] / expected[below], 0.75)) if below.any() else np.inf
+
+
+def outliers(readings: Readings, ratio: Floats, kept: Mask) -> Mask:
+    days, daily = median_by(readings.day[kept], ratio[kept])
+    level = np.interp(readings.day, days, running_median(daily, readings.width(41)))
+    return outside(ratio, level / 1.5, level * 1.5)
+
+
+def apply_dkasc(chain: Chain, readings: Readings, temperature_c: Floats, performance_ratio: Floats) -> None:
+    """The filters of the Desert Knowledge Australia Solar Centre study, in its order."""
+    chain.reject("dkasc_steps", _jumps(readings, readings.poa) | _jumps(readings, temperature_c))
+    chain.reject("dkasc_irradiance", outside(readings.poa, 600, 1200))
+    chain.reject("dkasc_performance_ratio", outside(performance_ratio, 0.5, 1.1))
+    chain.reject("dkasc_quantiles", _outside_moving_quantiles(readings, performance_ratio, chain.kept))
+
+
+def _jumps(readings: Readings, values: Floats) -> Mask:
+    steps = np.abs(np.diff(values, prepend=np.nan))
+    steps[np.diff(readings.time, prepend=np.nan) > 1.5 * readings.step_days] = np.nan
+    by_day = steps[np.isfinite(steps) & (readings.poa > 20)]
+    return np.asarray(steps > (by_day.mean() + by_day.std() if len(by_day) else np.inf))
+
+
+def _outside_moving_quantiles(readings: Readings, ratio: Floats, kept: Mask) -> Mask:
+    """The band of each whole year, month by month, carried on to the ends along its own slope.
+
+    A window cut short at the ends would lag the trend there, and flatten it.
+    """
+    day, values = readings.day[kept], ratio[kept]
+    if not len(day) or np.ptp(day) < 430:
+        return np.zeros(len(kept), dtype=bool)
+    middles = np.arange(day.min() + 182, day.max() - 181, 30)
+    windows = pd.Series([values[np.abs(day - middle) <= 182] for middle in middles], index=middles)
+    windows = windows[windows.map(len) > 0]
+    middles = windows.index.to_numpy()
+    band = np.array([np.quantile(window, [0.2, 0.8]) for window in windows])
+    slope = np.polyfit(middles, band.mean(axis=1), 1)[0] if len(middles) > 1 else 0
+    beyond = slope * (readings.day - readings.day.clip(middles[0], middles[-1]))
+    low, high = (np.interp(readings.day, middles, edge) + beyond for edge in band.T)
+    return outside(ratio, low, high)

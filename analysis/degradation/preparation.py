@@ -1,0 +1,205 @@
+"""From a raw record to filtered, corrected performance: everything that comes before an estimator."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from analysis.degradation import filters
+from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask
+from analysis.degradation.clock import ClockShift, clock_notices, correct_clock
+from analysis.degradation.metrics import ASSUMED_WIND_M_S, Performance, cell_temperature, expected_output
+from analysis.degradation.readings import Readings, blank_sentinels, from_table, to_date, to_day
+from analysis.degradation.series import MIN_YEARS, Estimate, NotPossible, Series
+from analysis.degradation.settings import Drift, Settings
+from analysis.degradation.shifts import Correction, fit_shifts
+from analysis.degradation.units import UnitChange, unify_units
+from analysis.notices import InputError, Notice
+
+ASSUMED_GAMMA = -0.004
+# Stands for the first year's performance ratio where the DKASC limits need one and there is no nameplate.
+_USUAL_PERFORMANCE_RATIO = 0.85
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """Readings in one unit and on one clock, and the standard filters' verdicts."""
+
+    readings: Readings
+    chain: filters.Chain
+    cell_c: Floats
+    temperature_source: str | None
+    expected: Floats
+    noon_h: float
+    unit_changes: list[UnitChange]
+    clock_shifts: list[ClockShift]
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`performance` is corrected for shifts and drift; `uncorrected` is not."""
+
+    cleaned: Cleaned
+    performance: Performance
+    uncorrected: Performance
+    metric: str
+    period: str
+    first_day: int
+    has_nameplate: bool
+    correction: Correction
+    drift_u: float
+
+    def date_at(self, years: float) -> date:
+        return to_date(self.first_day + years * DAYS_PER_YEAR + 0.5)
+
+    def widened(self, estimate: Estimate) -> Estimate:
+        return estimate.widened(self.correction.widening, self.drift_u)
+
+    def series(self, kept: Mask) -> Series:
+        return self.performance.series(self.metric, self.period, kept)
+
+    def chain(self, name: str) -> filters.Chain:
+        standard, readings = self.cleaned.chain, self.cleaned.readings
+        if name == "standard":
+            return standard
+        if readings.is_totals:
+            raise NotPossible("the DKASC filters need readings taken through the day")
+        chain = filters.Chain(standard.kept, dict(standard.after))
+        ratio = self.performance.power / self.cleaned.expected.clip(1e-9)
+        ratio *= 1 if self.has_nameplate else _USUAL_PERFORMANCE_RATIO
+        filters.apply_dkasc(chain, readings, self.cleaned.cell_c, ratio)
+        return chain
+
+
+def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
+    cleaned = _clean(from_table(record, settings), settings)
+    readings, kept = cleaned.readings, cleaned.chain.kept
+    first_day = int(readings.day[kept].min())
+    years = (readings.day - first_day + max(readings.step_days, 1) / 2) / DAYS_PER_YEAR
+    first_year = kept & (years < 1 + years[kept].min())
+    rating = readings.power[first_year].sum() / cleaned.expected[first_year].sum()
+    has_nameplate = _is_nameplate_usable(settings.nameplate, rating, cleaned)
+    scale = settings.nameplate if has_nameplate else rating
+    raw = Performance(readings, years, readings.power / scale, cleaned.expected)
+    metric = "weather_corrected_pr" if cleaned.temperature_source else "pr"
+    period = "daily" if readings.step_days < 1.5 else "weekly" if readings.step_days < 10 else "monthly"
+    series = raw.series(metric, period, kept)
+    try:
+        series.require(MIN_YEARS)
+    except NotPossible as reason:
+        raise InputError(
+            f"The record is {reason} ({to_date(first_day)} to {to_date(readings.day[kept].max())}). "
+            "In less time the seasons hide the trend; two years or more are best."
+        ) from None
+    correction, gain, drift_u = _corrections(series, years, first_day, cleaned, settings)
+    power = raw.power * gain / correction.level(years)
+    if not has_nameplate:
+        power *= cleaned.expected[first_year].sum() / power[first_year].sum()
+    corrected = replace(raw, power=power, breaks=tuple(step.years for step in correction.steps))
+    return Prepared(cleaned, corrected, raw, metric, period, first_day, has_nameplate, correction, drift_u)
+
+
+def assumptions(prepared: Prepared, settings: Settings) -> list[str]:
+    source, readings = prepared.cleaned.temperature_source, prepared.cleaned.readings
+    has_wind = np.isfinite(readings.wind_speed).any()
+    drift = settings.drift
+    said = {
+        f"Gamma is taken as {ASSUMED_GAMMA} per °C.": bool(source) and settings.gamma is None,
+        "Without a nameplate, performance is relative to the first year.": not prepared.has_nameplate,
+        "Cell temperature is modelled from the air's, for an open rack.": source == "ambient_temp",
+        f"The wind is taken as {ASSUMED_WIND_M_S:g} m/s.": source == "ambient_temp" and not has_wind,
+        "Readings are totals or means of a day or more; irradiance is scaled to 800 W/m² when clear.": (
+            readings.is_totals
+        ),
+        "The declared drift is taken as known to a fifth of its size.": bool(
+            drift and drift.rate and drift.u is None
+        ),
+    }
+    return [sentence for sentence, applies in said.items() if applies]
+
+
+def _clean(raw: Readings, settings: Settings) -> Cleaned:
+    readings, had_sentinel = blank_sentinels(raw)
+    readings, unit_changes, notices = unify_units(readings)
+    readings, clock_shifts, noon_h = correct_clock(readings)
+    notices += [change.notice for change in unit_changes] + clock_notices(clock_shifts)
+    chain = filters.Chain(np.ones(len(raw.time), dtype=bool))
+
+    def reject(name: str, rejected: Mask) -> None:
+        chain.reject(name, rejected)
+        if not chain.kept.any():
+            raise InputError(
+                f"No reading is left after the filter {name!r} ({filters.RULES[name]}). "
+                "Check that the columns hold power and irradiance in W/m², over the same dates."
+            )
+
+    is_blank = np.isnan(readings.power + readings.poa)
+    reject("missing", is_blank & ~had_sentinel)
+    reject("sentinels", is_blank)
+    reject("irradiance", filters.outside(readings.poa, 200, 1200))
+    cell_c, source = cell_temperature(readings, chain.kept)
+    gamma = ASSUMED_GAMMA if settings.gamma is None else settings.gamma
+    expected = expected_output(readings.poa, cell_c, gamma, chain.kept) if source else readings.poa / 1000
+    if not source:
+        message = "There is no usable temperature for most of the record, so the rate is from the plain PR."
+        notices.append(Notice("no_temperature", message))
+    reject("temperature", ~(expected > 0))
+    ratio = readings.power / expected.clip(1e-9)
+    reject("outage", filters.outage(ratio, chain.kept))
+    reject("clipping", filters.clipping(readings, expected, chain.kept))
+    reject("stuck", filters.stuck(readings, chain.kept))
+    reject("outliers", filters.outliers(readings, ratio, chain.kept))
+    return Cleaned(readings, chain, cell_c, source, expected, noon_h, unit_changes, clock_shifts, notices)
+
+
+def _is_nameplate_usable(nameplate: float | None, rating: float, cleaned: Cleaned) -> bool:
+    if nameplate is None or cleaned.readings.is_totals:
+        return False
+    if 0.5 <= rating / nameplate <= 1.1:
+        return True
+    message = (
+        f"The nameplate gives a first-year performance ratio of {rating / nameplate:.3g}, so it was not used. "
+        "Give it in the unit of the power column. The rate does not depend on it."
+    )
+    cleaned.notices.append(Notice("nameplate_implausible", message))
+    return False
+
+
+def _corrections(
+    series: Series, years: Floats, first_day: int, cleaned: Cleaned, settings: Settings
+) -> tuple[Correction, Floats, float]:
+    """The shifts, the sensor's gain at each reading, and what a declared drift adds to the rate's u."""
+
+    def to_years(when: date) -> float:
+        return (to_day(when) - first_day) / DAYS_PER_YEAR
+
+    for when in settings.shift_dates:
+        if not series.years[0] < to_years(when) < series.years[-1]:
+            message = (
+                f"The shift declared for {when} has no usable readings on one side, so it has no effect."
+            )
+            cleaned.notices.append(Notice("shift_outside_record", message))
+    drift = settings.drift or Drift(rate=0)
+    start, end = to_years(drift.start) if drift.start else 0, to_years(drift.end) if drift.end else np.inf
+
+    def ramp(time: Floats) -> Floats:
+        return np.where((time >= start) & (time < end), time - start, 0)
+
+    sensitivity = np.polyfit(series.years, ramp(series.years), 1)[0]
+    if drift.rate is None and np.std(ramp(series.years) - sensitivity * series.years) < 0.02:
+        raise InputError(
+            "The drift's dates cover all of the record or none of it. Give its rate, or other dates."
+        )
+    rate = (drift.rate or 0) / 100
+    correction = fit_shifts(
+        replace(series, values=series.values * (1 + rate * ramp(series.years)).clip(0.05)),
+        [to_years(when) for when in settings.shift_dates],
+        [to_years(change.date) for change in cleaned.unit_changes],
+        search=settings.find_shifts,
+        ramp=ramp if drift.rate is None else None,
+    )
+    gain = (1 + rate * ramp(years)).clip(0.05) * np.exp(-correction.ramp_size * ramp(years))
+    drift_u = 0 if drift.rate is None else abs(drift.rate) / 5 if drift.u is None else drift.u
+    return correction, gain, abs(float(sensitivity)) * drift_u

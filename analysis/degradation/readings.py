@@ -1,0 +1,125 @@
+"""A system's record as arrays, with what cannot be a measurement blanked."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from analysis.degradation.arrays import Floats, Ints, Mask
+from analysis.degradation.settings import Settings
+from analysis.notices import InputError
+
+MAX_YEARS = 60
+OTHER_SOURCE_PREFIX = "poa_"
+_EPOCH = date(1970, 1, 1)
+_SENTINELS = (-99999, -9999, -9999.9, -7999, -6999, -999, -999.9, -99, -99.9, -32768, -32767)
+_SENTINELS_ABOVE = (6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1)
+# Wide enough for degrees Fahrenheit, which are recognised later.
+_LIMITS = {"module_temp": (-60, 220), "ambient_temp": (-70, 140), "wind_speed": (0, 75)}
+_POA_LIMITS_W_M2 = (-100, 2000)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """In time order. `time` is in days since 1970 on the record's clock; a missing value is NaN.
+
+    `day_offset` moves the cut between days to the night, where the clock is far from local time.
+    """
+
+    time: Floats
+    power: Floats
+    poa: Floats
+    module_temp: Floats
+    ambient_temp: Floats
+    wind_speed: Floats
+    step_days: float
+    day_offset: float = 0.0
+
+    @cached_property
+    def day(self) -> Ints:
+        return np.floor(self.time + self.day_offset + 1e-7).astype(np.int64)
+
+    @property
+    def is_totals(self) -> bool:
+        """Whether a reading stands for a day or more."""
+        return self.step_days > 0.7
+
+    def width(self, days: int) -> int:
+        """How many days with readings a window of `days` holds; never too few for a median."""
+        return max(5, round(days / max(self.step_days, 1)))
+
+    def between(self, first_day: int, last_day: int) -> Mask:
+        return (self.day >= first_day) & (self.day <= last_day)
+
+
+def to_date(day: float) -> date:
+    return _EPOCH + timedelta(days=int(np.floor(day)))
+
+
+def to_day(when: date) -> int:
+    return when.toordinal() - _EPOCH.toordinal()
+
+
+def days_of(index: pd.Index) -> Floats:
+    """Zoned stamps go on one even clock, at the offset of the first."""
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError("The record needs its time stamps as its index.")
+    if index.tz is not None:
+        offset = index.min().utcoffset() if index.notna().any() else None
+        index = index.tz_convert(None) + (offset or timedelta(0))
+    return np.asarray((index.to_numpy() - np.datetime64(_EPOCH)) / np.timedelta64(1, "D"), dtype=np.float64)
+
+
+def usual_step_days(time: Floats) -> float:
+    steps = np.diff(time)
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def from_table(record: pd.DataFrame, settings: Settings) -> Readings:
+    for name in ("power", "poa"):
+        if name not in record:
+            raise InputError(f"The record has no {name} column.")
+    time = days_of(record.index)
+    first = to_day(settings.start) if settings.start else -np.inf
+    last = to_day(settings.end) if settings.end else np.inf
+    rows = np.flatnonzero((time >= first) & (time < last + 1))
+    if not len(rows):
+        held = (
+            f"runs from {to_date(np.nanmin(time))} to {to_date(np.nanmax(time))}" if len(time) else "is empty"
+        )
+        raise InputError(f"There are no readings to use: the record {held}. Check the start and end.")
+    rows = rows[np.argsort(time[rows], kind="stable")]
+    time = time[rows]
+    if time[-1] - time[0] > MAX_YEARS * 366:
+        raise InputError(
+            f"The stamps run from {to_date(time[0])} to {to_date(time[-1])}, over {MAX_YEARS} years. "
+            "Give a start and end that leave out the wrong ones."
+        )
+
+    def column(name: str) -> Floats:
+        return record[name].to_numpy(np.float64, na_value=np.nan)[rows] if name in record else time * np.nan
+
+    power, poa, module, ambient, wind = map(column, ("power", "poa", *_LIMITS))
+    return Readings(time, power, poa, module, ambient, wind, usual_step_days(time))
+
+
+def is_sentinel(values: Floats) -> Mask:
+    """Loggers' codes for "no value"."""
+    found = np.isinf(values)
+    suspects = np.flatnonzero((values <= max(_SENTINELS)) | (values >= min(_SENTINELS_ABOVE)))
+    found[suspects] |= np.isin(values[suspects], _SENTINELS + _SENTINELS_ABOVE)
+    return found
+
+
+def blank_sentinels(readings: Readings) -> tuple[Readings, Mask]:
+    """Also gives the rows that lost power or irradiance."""
+    limits = {"power": (-np.inf, np.inf), "poa": (0, np.inf) if readings.is_totals else _POA_LIMITS_W_M2}
+    columns, bad = {}, {}
+    for name, (low, high) in (limits | _LIMITS).items():
+        values = getattr(readings, name)
+        bad[name] = is_sentinel(values) | (values < low) | (values > high)
+        columns[name] = np.where(bad[name], np.nan, values)
+    return replace(readings, **columns), bad["power"] | bad["poa"]  # type: ignore[arg-type]

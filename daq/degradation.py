@@ -1,0 +1,70 @@
+"""From the store to one system's degradation rate. Arguments and results can be pickled, for other processes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from analysis import InputError
+from analysis.degradation import DegradationResult, Settings, Site, analyse_degradation, join_weather
+from daq.store import DailyStore, Database, ReadingStore, System, SystemStore
+
+__all__ = ["analyse_stored_system", "load_system"]
+
+_CHANNELS = ("poa", "module_temp", "ambient_temp", "wind_speed")
+
+
+def analyse_stored_system(
+    location: str, name: str, settings: Settings | None = None, progress: Callable[[str], None] | None = None
+) -> DegradationResult:
+    """Opens the database itself, and reads this system alone."""
+    return analyse_degradation(*load_system(location, name, settings or Settings()), progress)
+
+
+def load_system(location: str, name: str, settings: Settings) -> tuple[pd.DataFrame, Settings]:
+    """The record, and `settings` with the stored nameplate, site and hardware changes where it has none."""
+    with Database(location, create=False) as database:
+        system = SystemStore(database).get(name)
+        stored = ReadingStore(database).power_and_weather(name)
+        power = stored[["power"]].dropna() if "power" in stored else _daily_power(database, system)
+        for channel, is_there in (("power or energy", len(power)), ("irradiance (poa)", "poa" in stored)):
+            if not is_there:
+                raise InputError(
+                    f"{database.label} has no {channel} for {name}. Add it with `heliodaq ingest`; "
+                    "`heliodaq fleet` needs no irradiance."
+                )
+    zone = system.zone or "UTC"
+    record = power.tz_convert(zone)
+    # Each channel may have stamps of its own. The main irradiance comes first, and sets the record's.
+    for column in sorted(stored.columns, key=lambda column: column != "poa"):
+        if column in _CHANNELS or column.startswith("poa_"):
+            record = join_weather(
+                record, stored[[column]].dropna().tz_convert(zone), keep_stamps=column != "poa"
+            )
+    return record, _with_stored_facts(settings, system)
+
+
+def _daily_power(database: Database, system: System) -> pd.DataFrame:
+    """For a meter that gave only each day's energy."""
+    kwh = (
+        DailyStore(database)
+        .measured(systems=[system.name])
+        .reindex(columns=[system.name])[system.name]
+        .dropna()
+    )
+    days = pd.DatetimeIndex(kwh.index).tz_localize(
+        system.zone or "UTC", ambiguous=True, nonexistent="shift_forward"
+    )
+    return pd.DataFrame({"power": kwh.to_numpy(float) / 24}, index=days)
+
+
+def _with_stored_facts(settings: Settings, system: System) -> Settings:
+    site = None
+    if system.latitude_deg is not None and system.longitude_deg is not None:
+        site = Site(system.latitude_deg, system.longitude_deg)
+    return replace(
+        settings,
+        nameplate=settings.nameplate or system.nameplate_kw,
+        site=settings.site or site,
+        shift_dates=tuple(sorted({*settings.shift_dates, *(system.hardware_changes or ())})),
+    )

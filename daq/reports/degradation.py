@@ -1,0 +1,60 @@
+"""The report of one system's degradation rate."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+from pathlib import Path
+
+from analysis.degradation import DegradationResult, plots
+from analysis.degradation.arrays import DAYS_PER_YEAR
+from analysis.degradation.comparison import METHOD_TITLES
+from daq.reports import degradation_tables as tables
+from daq.reports.context import ReportContext
+from daq.reports.csv_files import Cell, write_csv
+from daq.reports.pages import figure_uri, write_page
+
+__all__ = ["write_degradation_report"]
+
+_RATES_HEADER = ("metric", "period", "method", "rate", "u", "low", "high", "reason")
+
+
+def write_degradation_report(result: DegradationResult, directory: Path, context: ReportContext) -> Path:
+    """Write `report.html`, `rates.csv` and `performance.csv`, and return the path of the first."""
+    directory.mkdir(parents=True, exist_ok=True)
+    write_csv(directory / "rates.csv", _RATES_HEADER, _rate_rows(result))
+    write_csv(directory / "performance.csv", ("date", result.headline.metric), _performance_rows(result))
+    headline, parts = result.headline, result.decomposition
+    scale = [effect.series for effect in result.filters if effect.in_headline][-1]
+    filter_figures = {
+        after.name: figure_uri(plots.filter_figure(headline, after.name, before.series, after.series, scale))
+        for before, after in pairwise(result.filters)
+        if after.removed
+    }
+    path = directory / "report.html"
+    write_page(
+        path,
+        "degradation.html.j2",
+        context=context,
+        warnings=list(dict.fromkeys([*context.warnings, *result.warnings])),
+        result=result,
+        headline=headline,
+        tables=tables,
+        methods=METHOD_TITLES,
+        trend=figure_uri(plots.trend_figure(result)),
+        filter_figures=filter_figures,
+        decomposition=figure_uri(plots.decomposition_figure(headline, parts)) if parts else None,
+        lengths=figure_uri(plots.length_figure(result.by_length)),
+    )
+    return path
+
+
+def _rate_rows(result: DegradationResult) -> Iterator[list[Cell]]:
+    for choice in result.results:
+        found = choice.estimate
+        numbers = [round(x, 4) for x in (found.rate, found.u, *found.interval)] if found else [None] * 4
+        yield [*choice.labels.values(), *numbers, choice.reason]
+
+
+def _performance_rows(result: DegradationResult) -> Iterator[list[Cell]]:
+    for years, value in zip(result.series.years.tolist(), result.series.values.tolist(), strict=True):
+        yield [str(result.headline.start + timedelta(days=int(years * DAYS_PER_YEAR))), round(value, 6)]

@@ -1,0 +1,54 @@
+"""A degradation result in words and rows, for the terminal and the page."""
+
+from analysis.degradation import Choice, DegradationResult, Headline
+from analysis.degradation.comparison import METHOD_TITLES
+from analysis.degradation.metrics import METRICS
+
+_ALTERNATIVES = {
+    "dkasc_filters": "With the DKASC filters",
+    "standard_filters": "With the standard filters",
+    "uncorrected": "Without correcting shifts or drift",
+}
+
+
+def headline_text(headline: Headline) -> str:
+    low, high = headline.interval
+    return f"{headline.rate:z.2f} %/yr (95 % interval {low:z.2f} to {high:z.2f})"
+
+
+def method_text(headline: Headline) -> str:
+    metric = METRICS[headline.metric]
+    return (
+        f"{METHOD_TITLES[headline.method]}; {metric}, {headline.period}; {headline.start} to {headline.end}"
+    )
+
+
+def rate_text(choice: Choice) -> str:
+    if not choice.estimate:
+        return "–"
+    low, high = choice.estimate.interval
+    return f"{choice.estimate.rate:z.2f} ± {(high - low) / 2:.2f}"
+
+
+def rate_rows(result: DegradationResult) -> dict[str, list[Choice]]:
+    """By metric and period, one choice for each estimator. A row without any rate is left out."""
+    rows: dict[str, list[Choice]] = {}
+    for choice in result.results:
+        rows.setdefault(f"{METRICS[str(choice.labels['metric'])]}, {choice.labels['period']}", []).append(
+            choice
+        )
+    return {title: row for title, row in rows.items() if any(choice.estimate for choice in row)}
+
+
+def other_rows(result: DegradationResult) -> list[tuple[str, str]]:
+    """What was changed or checked, and the rate or the reason for none."""
+    titled = [(_ALTERNATIVES[str(choice.labels["name"])], choice) for choice in result.alternatives]
+    if len(result.sources) > 1:
+        titled += [(f"With irradiance from {source.labels['name']}", source) for source in result.sources]
+    titled.append(("Sensor drift against a clear sky", result.sensor_check))
+    return [(title, f"{rate_text(c)} %/yr" if c.estimate else f"skipped: {c.reason}") for title, c in titled]
+
+
+def skipped_rows(result: DegradationResult) -> list[str]:
+    """Each reason for an empty cell or a missing row, once."""
+    return list(dict.fromkeys(choice.reason for choice in result.results if choice.reason))
