@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-__all__ = ["BLUE", "GREY", "ORANGE", "SKY", "SMALL_FONT_PT", "add_axes", "new_figure", "set_title", "to_svg"]
+__all__ = ["BLUE", "GREY", "ORANGE", "SKY", "SMALL_FONT_PT", "add_axes", "new_figure", "set_title", "to_png", "to_svg"]
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, SKY = "#0072b2", "#d55e00", "#56b4e9"
@@ -53,4 +53,13 @@ def to_svg(figure: Figure) -> bytes:
     ):
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
+
+
+def to_png(figure: Figure, dots_per_inch: int = 200) -> bytes:
+    """A character that matplotlib's font lacks shows as a box; `to_svg` has no such limit."""
+    buffer = io.BytesIO()
+    with _settings_lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing from font")
+        figure.savefig(buffer, format="png", dpi=dots_per_inch, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

@@ -20,5 +20,5 @@ def renumber(labels: Indices) -> Indices:
 
 def standard_error(values: Floats, dwell: Indices) -> float:
     """Of the mean: from the samples or, if they disagree by more, from the means of separate dwells."""
-    dwell_means = group_means(values, renumber(dwell))
-    return max(float(x.std(ddof=1) / np.sqrt(x.size)) if x.size > 1 else 0.0 for x in (values, dwell_means))
+    estimates = [values] if np.ptp(dwell) == 0 else [values, group_means(values, renumber(dwell))]
+    return max(float(x.std(ddof=1) / np.sqrt(x.size)) if x.size > 1 else 0.0 for x in estimates)

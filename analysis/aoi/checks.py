@@ -1,61 +1,90 @@
-"""Warnings about a sweep that could be analysed, but deserves a second look."""
+"""Warnings about curves that could be found, but deserve a second look."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from analysis.aoi import directional
-from analysis.aoi.fits import MIN_POINTS, MIN_STEEPEST_DEG
+from analysis.aoi.fits import MIN_POINTS
 from analysis.aoi.inputs import Budget
-from analysis.aoi.result import ModuleResult, Point
-from analysis.aoi.samples import Sky
+from analysis.aoi.models import martin_ruiz
+from analysis.aoi.result import ModuleResult
+from analysis.aoi.shape import MIN_STEEPEST_DEG
 from analysis.notices import Notice
 
-_F2_RANGE = (0.0, 1.1)
-_MAX_REDUCED_CHI2 = 4.0
+# Wider than any flat front, from deeply textured to heavily soiled.
+_FLAT_A_R = (0.04, 0.35)
+_FLAT_MARGIN = 0.05
+_MAX_DRIFT = 0.01
 
 
-def check_sky(sky: Sky, budget: Budget) -> Iterator[Notice]:
-    if np.unique(sky.dwell[sky.is_reference]).size == 1:
-        yield Notice(
-            "single_reference",
-            "AOI 0 was measured only once, so drift during the sweep is unknown and is not in u.",
-        )
-    table = budget.directional_response
-    aoi_deg = sky.aoi_deg[sky.point >= 0]
-    if table and not sky.diffuse_measured and directional.beyond(table, aoi_deg).any():
-        yield Notice(
-            "beyond_directional_calibration",
-            "The sweep goes past the angles at which the pyranometer is calibrated. There its last "
-            "calibrated response is used, and the default directional limit is added to u.",
-        )
-
-
-def check_curves(modules: list[ModuleResult]) -> Iterator[Notice]:
-    if names := [m.name for m in modules if any(map(_impossible, m.points))]:
-        yield Notice(
-            "f2_out_of_range",
-            f"{', '.join(names)}: f2 leaves the range {_F2_RANGE[0]:g} to {_F2_RANGE[1]:g} by more than 3 u. "
-            "Check the current channel, the radiometers and the AOI sensor before using the curve.",
-        )
-    if names := [m.name for m in modules if any(point.samples == 1 for point in m.points)]:
-        yield Notice(
+def check_curves(modules: Sequence[ModuleResult], budget: Budget) -> Iterator[Notice]:
+    checks: list[tuple[str, Callable[[ModuleResult], object], str]] = [
+        (
+            "not_flat_module",
+            is_not_flat,
+            "no flat module has this curve. Unless it is a concentrator, check the current channel, "
+            "shading, the radiometers and the angles before using it.",
+        ),
+        (
+            "reference_drift",
+            lambda m: abs(m.drift or 0) > _MAX_DRIFT,
+            f"the corrected current at AOI 0 changed by over {100 * _MAX_DRIFT:g} % from the first visit to "
+            "the last. u allows for it. Look for a changing spectrum, soiling or a wrong alpha.",
+        ),
+        (
             "single_sample",
-            f"{', '.join(names)}: some angles have one sample, so their u leaves out repeatability.",
-        )
-    if names := [m.name for m in modules if m.points and m.martin_ruiz is None]:
-        yield Notice(
+            lambda m: any(point.samples == 1 for point in m.points),
+            "some angles have one sample, so their repeatability is judged only by the curve's smoothness.",
+        ),
+        (
             "no_fit",
-            f"{', '.join(names)}: no Martin-Ruiz fit. It needs {MIN_POINTS} angles besides AOI 0, one of "
-            f"them {MIN_STEEPEST_DEG:g}° or more, and a curve that falls like a flat module's.",
-        )
-    if names := [m.name for m in modules if m.martin_ruiz and m.martin_ruiz.reduced_chi2 > _MAX_REDUCED_CHI2]:
-        yield Notice(
+            lambda m: "martin_ruiz" not in m.fits,
+            f"no Martin-Ruiz fit. It needs {MIN_POINTS} angles besides AOI 0, one of them "
+            f"{MIN_STEEPEST_DEG:g}° or more, and a curve that falls like a flat module's.",
+        ),
+        (
             "poor_fit",
-            f"{', '.join(names)}: the Martin-Ruiz model misses the points by more than their uncertainty. "
+            lambda m: "martin_ruiz" in m.fits and m.fits["martin_ruiz"].poor,
+            "the Martin-Ruiz model misses the points by more than their uncertainty. "
             "Use the points rather than a_r.",
+        ),
+        (
+            "aoi_offset_large",
+            lambda m: m.aoi_offset and abs(m.aoi_offset.value) > budget.aoi_limit_deg + 2 * m.aoi_offset.u,
+            f"the two sides show an AOI offset beyond the budget's limit of {budget.aoi_limit_deg:g}°. "
+            "Check the sensor's zero and the module's mounting.",
+        ),
+        (
+            "asymmetric",
+            lambda m: m.symmetry and not m.symmetry.agrees,
+            "the two sides differ by more than their uncertainty. Look for a pyranometer out of the module's "
+            "plane, shading or reflections. Use the folded curve, in which a tilt cancels.",
+        ),
+        (
+            "hysteresis",
+            lambda m: m.hysteresis and not m.hysteresis.agrees,
+            "the way out and the way back differ by more than their scatter. u allows for it. Look for "
+            "backlash, a clock offset or too short a wait after each move.",
+        ),
+    ]
+    for code, applies, message in checks:
+        if names := [module.name for module in modules if module.points and applies(module)]:
+            yield Notice(code, f"{', '.join(names)}: {message}")
+    if excesses := [
+        pair for m in modules if m.iec_excess for pair in zip(m.iec_excess, m.points, strict=True)
+    ]:
+        excess, point = max(excesses, key=lambda pair: abs(pair[0]))
+        yield Notice(
+            "iec_draft_bias",
+            f"The IEC draft differs from the Sandia method by up to {excess:+.3f}, at {point.aoi:.0f}°, because "
+            "it takes diffuse light to be lost like the beam. That bias is not in u.",
         )
 
 
-def _impossible(point: Point) -> bool:
-    return not _F2_RANGE[0] - 3 * point.u <= point.f2 <= _F2_RANGE[1] + 3 * point.u
+def is_not_flat(module: ModuleResult) -> bool:
+    """Whether the curve leaves the range of flat fronts, or climbs again, by more than its errors allow."""
+    points = sorted(module.points, key=lambda point: abs(point.aoi))
+    aoi_deg, f2, u = np.array([(point.aoi, point.f2, point.u) for point in points]).T
+    low, high = f2 - 3 * u - _FLAT_MARGIN, f2 + 3 * u + _FLAT_MARGIN
+    outside = (low > martin_ruiz(aoi_deg, _FLAT_A_R[0])) | (high < martin_ruiz(aoi_deg, _FLAT_A_R[1]))
+    return bool(outside.any() or (low > np.minimum.accumulate(high)).any())

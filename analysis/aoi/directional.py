@@ -20,15 +20,16 @@ def beyond(table: DirectionalResponse, aoi_deg: Floats) -> Mask:
     return (angle_deg < low_deg - _END_MARGIN_DEG) | (angle_deg > high_deg + _END_MARGIN_DEG)
 
 
-def u_response(budget: Budget, aoi_deg: Floats) -> Floats:
-    """Standard uncertainty of the response. The default limit grows from zero as sin²(AOI)."""
+def u_calibrated(table: DirectionalResponse, aoi_deg: Floats) -> Floats:
+    return _interpolate(table, table.u, 0.0, aoi_deg)
+
+
+def u_uncalibrated(budget: Budget, aoi_deg: Floats) -> Floats:
+    """From the default limit, which grows from zero as sin²(AOI). It is 0 where a calibration holds."""
     aoi_rad = np.radians(aoi_deg)
     default: Floats = budget.directional_limit_w_m2 / 1000 / 3**0.5 * np.sin(aoi_rad) ** 2 / np.cos(aoi_rad)
     table = budget.directional_response
-    if table is None:
-        return default
-    calibrated = _interpolate(table, table.u, 0.0, aoi_deg)
-    return np.where(beyond(table, aoi_deg), np.hypot(calibrated, default), calibrated)
+    return np.where(beyond(table, aoi_deg), default, 0.0) if table else default
 
 
 def _table_angles_deg(table: DirectionalResponse, aoi_deg: Floats) -> Floats:

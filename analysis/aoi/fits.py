@@ -1,39 +1,135 @@
-"""Models fitted to a measured curve by generalised least squares."""
+"""pvlib's models fitted to a measured curve.
+
+Each point is weighted by its own uncertainty alone. Weighting by the full covariance would let a shared error,
+such as an AOI offset, explain away a true difference of shape, and the model would then miss the points.
+The full covariance is propagated through the fit to give the parameters' uncertainty.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
-from analysis.aoi.arrays import Floats
-from analysis.aoi.models import PLAIN_GLASS_A_R, martin_ruiz
-from analysis.aoi.result import MartinRuizFit
+from analysis.aoi.arrays import Floats, Mask
+from analysis.aoi.curve import Curve
+from analysis.aoi.models import PLAIN_GLASS_A_R, martin_ruiz, model_f2, plain_glass_curves
+from analysis.aoi.result import Fit, GlassVerdict
+from analysis.aoi.samples import merge_angles
+from analysis.aoi.shape import A_R_RANGE, MIN_STEEPEST_DEG, SAME_SIZE_WITHIN_DEG
+from analysis.aoi.uncertainty import Errors
 
 MIN_POINTS = 3
-MIN_STEEPEST_DEG = 45.0
-A_R_RANGE = (0.02, 2.0)
-# No one-parameter model follows a real module more closely. Without this floor, the fit would hang on
-# whichever combination of points the shared errors leave almost exact.
-U_MODEL = 0.001
+# The models differ from one another, and from real modules, by about this much at steep angles.
+MODEL_TOLERANCE = 0.02
+_U_MODEL = MODEL_TOLERANCE / 2
+_ASHRAE_UP_TO_DEG = 81.0
+_GLASS = {"n": 1.526, "K": 4.0, "L": 0.002}
+_SANDIA_POWERS = np.arange(1, 6)
 
 
-def fit_martin_ruiz(aoi_deg: Floats, f2: Floats, covariance: Floats) -> MartinRuizFit | None:
-    """None if the angles are too few or too shallow, or if no a_r in A_R_RANGE fits.
+@dataclass(frozen=True)
+class _Problem:
+    curve: Curve
+    errors: Errors
+    used: Mask
 
-    u(a_r) is widened by the Birge ratio when the residuals are larger than the covariance allows.
-    """
-    if aoi_deg.size < MIN_POINTS or np.abs(aoi_deg).max() < MIN_STEEPEST_DEG:
+    @property
+    def aoi_deg(self) -> Floats:
+        return np.abs(self.curve.aoi_deg[self.used])
+
+    @property
+    def weights(self) -> Floats:
+        return 1 / np.hypot(self.errors.u[self.used], MODEL_TOLERANCE)
+
+    @property
+    def angles(self) -> int:
+        return np.unique(merge_angles(self.aoi_deg, SAME_SIZE_WITHIN_DEG)).size
+
+    def best(
+        self, model: Callable[[float], Floats], f2: Floats, bounds: tuple[float, float], start: float
+    ) -> float:
+        weights = self.weights
+        return float(least_squares(lambda p: weights * (model(p[0]) - f2), [start], bounds=bounds).x[0])
+
+
+def fit_models(curve: Curve, errors: Errors) -> dict[str, Fit]:
+    """By pvlib's name for each model. One that the points cannot determine is left out."""
+    every = _Problem(curve, errors, curve.free)
+    shallow = _Problem(curve, errors, curve.free & (np.abs(curve.aoi_deg) <= _ASHRAE_UP_TO_DEG))
+    fits = {
+        "martin_ruiz": _fit_one(every, "martin_ruiz", {"a_r": PLAIN_GLASS_A_R}, "a_r", A_R_RANGE),
+        "ashrae": _fit_one(shallow, "ashrae", {"b": 0.05}, "b", (0.0, 0.5)),
+        # Above that of glass, the index hardly changes the curve, so further loss is put down to absorption.
+        "physical": _fit_one(every, "physical", _GLASS, "n", (1.01, 1.6))
+        or _fit_one(every, "physical", _GLASS, "K", (0.0, 2000.0)),
+        "sapm": _fit_polynomial(every),
+    }
+    return {name: fit for name, fit in fits.items() if fit}
+
+
+def glass_verdict(curve: Curve, errors: Errors, fit: Fit) -> GlassVerdict:
+    """Sets the interval of a_r against the a_r that each description of plain glass gets from the same fit."""
+    problem = _Problem(curve, errors, curve.free)
+    aoi_deg = problem.aoi_deg
+    glass = [
+        problem.best(lambda a_r: martin_ruiz(aoi_deg, a_r), f2, A_R_RANGE, PLAIN_GLASS_A_R)
+        for f2 in plain_glass_curves(aoi_deg)
+    ]
+    low, high = fit.intervals["a_r"]
+    verdict = "less_loss" if high < min(glass) else "more_loss" if low > max(glass) else "not_distinguishable"
+    return GlassVerdict("other_shape" if fit.poor else verdict, (min(glass), max(glass)))
+
+
+def _fit_one(
+    problem: _Problem, model: str, defaults: Mapping[str, float], name: str, bounds: tuple[float, float]
+) -> Fit | None:
+    aoi_deg = problem.aoi_deg
+    if aoi_deg.size < MIN_POINTS or aoi_deg.max() < MIN_STEEPEST_DEG:
         return None
-    factor = np.linalg.cholesky(covariance + U_MODEL**2 * np.eye(aoi_deg.size))
 
-    def whitened(parameters: Floats) -> Floats:
-        residuals = f2 - martin_ruiz(aoi_deg, parameters[0])
-        return np.asarray(solve_triangular(factor, residuals, lower=True), dtype=np.float64)
+    def f2(value: float) -> Floats:
+        return model_f2(model, aoi_deg, {**defaults, name: value})
 
-    solution = least_squares(whitened, [PLAIN_GLASS_A_R], bounds=A_R_RANGE)
-    a_r, information = float(solution.x[0]), float(np.sum(np.asarray(solution.jac) ** 2))
-    reduced_chi2 = float(np.sum(solution.fun**2)) / (aoi_deg.size - 1)
-    at_bound = np.isclose(a_r, A_R_RANGE, rtol=1e-3).any()
-    if not solution.success or at_bound or information == 0:
+    value = problem.best(f2, problem.curve.f2[problem.used], bounds, defaults[name])
+    step = 1e-4 * (bounds[1] - bounds[0])
+    if not bounds[0] + step < value < bounds[1] - step:
         return None
-    u_a_r = (max(reduced_chi2, 1.0) / information) ** 0.5
-    return MartinRuizFit(a_r, u_a_r, reduced_chi2) if u_a_r < a_r else None
+    slope = (f2(value + step) - f2(value - step)) / (2 * step)
+    return _finish(problem, model, {**defaults, name: value}, [name], slope[:, None]) if slope.any() else None
+
+
+def _fit_polynomial(problem: _Problem) -> Fit | None:
+    if problem.angles <= _SANDIA_POWERS.size or problem.aoi_deg.max() < MIN_STEEPEST_DEG:
+        return None
+    design = problem.aoi_deg[:, None] ** _SANDIA_POWERS
+    values = _estimator(problem, design) @ (problem.curve.f2 - 1)
+    fitted = {f"B{power}": float(value) for power, value in zip(_SANDIA_POWERS, values, strict=True)}
+    return _finish(problem, "sapm", {"B0": 1.0, **fitted}, list(fitted), design)
+
+
+def _estimator(problem: _Problem, jacobian: Floats) -> Floats:
+    """The matrix that takes changes of the points to changes of the parameters."""
+    weights, scale = problem.weights, np.abs(jacobian).max(axis=0)
+    matrix = np.zeros((scale.size, problem.used.size))
+    matrix[:, problem.used] = np.linalg.pinv(weights[:, None] * jacobian / scale) * weights / scale[:, None]
+    return matrix
+
+
+def _finish(
+    problem: _Problem, model: str, parameters: dict[str, float], fitted: list[str], jacobian: Floats
+) -> Fit:
+    curve, used = problem.curve, problem.used
+    errors = problem.errors.of(_estimator(problem, jacobian))
+    residuals = curve.f2[used] - model_f2(model, problem.aoi_deg, parameters)
+    allowed = problem.errors.covariance[np.ix_(used, used)] + _U_MODEL**2 * np.eye(residuals.size)
+    intervals = {name: errors.interval(row, parameters[name]) for row, name in enumerate(fitted)}
+    return Fit(
+        parameters=parameters,
+        u=dict(zip(fitted, map(float, errors.u), strict=True)),
+        intervals={name: interval for name, interval in intervals.items() if interval},
+        covariance=errors.covariance.tolist(),
+        aoi=curve.aoi_deg[used].tolist(),
+        residuals=residuals.tolist(),
+        reduced_chi2=float(residuals @ np.linalg.solve(allowed, residuals)) / (residuals.size - len(fitted)),
+    )

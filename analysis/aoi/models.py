@@ -1,5 +1,7 @@
 """Curves that a measured f2 is compared with."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pvlib
 from numpy.typing import ArrayLike
@@ -25,9 +27,15 @@ def martin_ruiz(aoi_deg: Floats, a_r: float) -> Floats:
 
     Reference: Martin and Ruiz, Solar Energy Materials and Solar Cells 70, 2001.
     """
-    return np.asarray(pvlib.iam.martin_ruiz(aoi_deg, a_r), dtype=np.float64)
+    return model_f2("martin_ruiz", aoi_deg, {"a_r": a_r})
 
 
-def martin_ruiz_slope_per_deg(aoi_deg: Floats, a_r: float) -> Floats:
-    step_deg = 0.01
-    return (martin_ruiz(aoi_deg + step_deg, a_r) - martin_ruiz(aoi_deg - step_deg, a_r)) / (2 * step_deg)
+def model_f2(model: str, aoi_deg: Floats, parameters: Mapping[str, float]) -> Floats:
+    """pvlib's IAM function of that name [unitless], at a signed AOI [°]."""
+    arguments = {"module": parameters} if model == "sapm" else parameters
+    return np.asarray(getattr(pvlib.iam, model)(np.abs(aoi_deg), **arguments), dtype=np.float64)
+
+
+def plain_glass_curves(aoi_deg: Floats) -> list[Floats]:
+    """The usual descriptions of uncoated glass, which differ among themselves."""
+    return [martin_ruiz(aoi_deg, PLAIN_GLASS_A_R), model_f2("physical", aoi_deg, {}), generic_glass(aoi_deg)]

@@ -1,21 +1,25 @@
 """From a table of samples to each module's usable readings, grouped into the points of its curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from analysis.aoi.arrays import Floats, Indices, Mask, group_means, renumber
-from analysis.aoi.inputs import Module
+from analysis.aoi.inputs import Method, Module
 from analysis.notices import InputError, Notice
 
 REFERENCE_WITHIN_DEG = 2.0
+# Up to here, flat glass loses about 0.001.
+FALLBACK_REFERENCE_WITHIN_DEG = 20.0
 SAME_ANGLE_WITHIN_DEG = 0.8
 MAX_AOI_DEG = 89.0
 MIN_EDNI_W_M2 = 50.0
 MIN_PLANE_W_M2 = 5.0  # a dead radiometer reads noise about zero
+MAX_IRRADIANCE_W_M2 = 2500.0
 TC_RANGE_C = (-60.0, 150.0)
+_NO_READING_A = 6999.0  # loggers write this or more, with either sign, for an overrange
 
 
 @dataclass(frozen=True)
@@ -37,51 +41,68 @@ class Sky:
 
 @dataclass(frozen=True)
 class Readings(Sky):
-    """Every input of one module's measurement equation, one entry per usable sample."""
+    """Every input of one module's measurement equation, one entry per usable sample.
 
+    `isc_a` is `raw_isc_a` less any current with the beam blocked, and divided by any f1.
+    `device_a` is the reference device's current at 25 °C. The fields after it are errors, 0 as measured.
+    """
+
+    raw_isc_a: Floats
     isc_a: Floats
     tc_c: Floats
     alpha_per_c: float
     fd: float
-    pyranometer_response: Floats | float = 1.0
+    beam_blocked: bool
+    device_a: Floats
+    device_f2_error: float = 0.0
+    response_error: float = 0.0
+    pyranometer_tilt_deg: float = 0.0
 
-    @property
-    def point_aoi_deg(self) -> Floats:
-        return group_means(self.aoi_deg, self.point)
+    def by_point(self) -> "Readings":
+        """One entry per point: the mean of its samples."""
+        means = {
+            name: group_means(value, self.point)
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray) and value.dtype == np.float64
+        }
+        index = np.arange(self.point.max() + 1)
+        reference = index == self.point[self.is_reference][0]
+        return replace(self, dwell=index, point=index, is_reference=reference, **means)  # type: ignore[arg-type]
 
-    @property
-    def reference_point(self) -> int:
-        return int(self.point[self.is_reference][0])
+
+def blocks_beam(samples: pd.DataFrame, modules: Sequence[Module], method: Method) -> bool:
+    """Whether each module's own current was read with the beam blocked, so that no pyranometer is needed."""
+    return method is Method.REFERENCE_CELL and all(f"blocked_{m.name}" in samples.columns for m in modules)
 
 
-def require_columns(samples: pd.DataFrame, modules: Sequence[Module]) -> None:
+def require_columns(samples: pd.DataFrame, modules: Sequence[Module], method: Method) -> None:
     names = [module.name for module in modules]
     if not names or len(set(names)) < len(names):
         raise InputError("Give at least one module, and a different name to each.")
-    needed = ["dwell", "aoi", "epoa", "edni", *(f"{kind}_{name}" for name in names for kind in ("isc", "tc"))]
-    if missing := [column for column in needed if column not in samples.columns]:
-        raise InputError(f"The samples lack these columns: {', '.join(missing)}. Add or rename them.")
+    needed = ["dwell", "aoi", "edni", *(f"{kind}_{name}" for name in names for kind in ("isc", "tc"))]
+    if not blocks_beam(samples, modules, method):
+        measured = method in (Method.DIFFUSE, Method.REFERENCE_CELL) or "ediff" in samples.columns
+        needed.append("ediff" if measured else "epoa")
+    if missing := [name for name in needed if name not in samples.columns]:
+        other = " (or isc_blocked for each module)" if method is Method.REFERENCE_CELL else ""
+        raise InputError(f"The {method} method needs these columns: {', '.join(missing)}{other}. Add them.")
 
 
-def read_sky(samples: pd.DataFrame, warnings: list[Notice]) -> Sky:
+def read_sky(samples: pd.DataFrame, warnings: list[Notice], *, needs_plane: bool = True) -> Sky:
     """The shared channels; raises InputError if no dwell can serve as the reference."""
-    aoi_deg, edni_w_m2, dwell_id = (_column(samples, name) for name in ("aoi", "edni", "dwell"))
+    aoi_deg, edni_w_m2, dwell_id = (column(samples, name) for name in ("aoi", "edni", "dwell"))
     dwell = np.unique(dwell_id, return_inverse=True)[1]
-    usable = np.isfinite(dwell_id) & (np.abs(aoi_deg) < MAX_AOI_DEG) & (edni_w_m2 >= MIN_EDNI_W_M2)
-    diffuse_measured = _has_diffuse(samples, dwell, usable, warnings)
-    plane_w_m2 = _column(samples, "ediff" if diffuse_measured else "epoa")
-    usable &= plane_w_m2 >= MIN_PLANE_W_M2
+    usable = np.isfinite(dwell_id) & (np.abs(aoi_deg) < MAX_AOI_DEG) & _lit(edni_w_m2, MIN_EDNI_W_M2)
+    diffuse_measured = needs_plane and _has_diffuse(samples, dwell, usable, warnings)
+    plane_w_m2 = column(samples, "ediff" if diffuse_measured else "epoa")
+    if needs_plane:
+        usable &= _lit(plane_w_m2, MIN_PLANE_W_M2)
 
     dwell_aoi_deg = np.full(len(samples), np.nan)
     kept = renumber(dwell[usable])
-    dwell_aoi_deg[usable] = group_means(aoi_deg[usable], kept)[kept]
-    is_reference = np.abs(dwell_aoi_deg) <= REFERENCE_WITHIN_DEG
-    if not is_reference.any():
-        raise InputError(
-            f"No usable reading lies within {REFERENCE_WITHIN_DEG:g}° of AOI 0, so nothing sets the "
-            "reference current. Check that the AOI sensor and both radiometers read, and repeat the "
-            "sweep from AOI 0 in full sun."
-        )
+    grouped_deg = column(samples, "aoi_bin") if "aoi_bin" in samples.columns else aoi_deg
+    dwell_aoi_deg[usable] = group_means(grouped_deg[usable], kept)[kept]
+    is_reference = _reference(dwell_aoi_deg, warnings)
     if not usable.all():
         message = (
             f"{np.sum(~usable)} of {usable.size} samples were left out for every module: AOI or irradiance "
@@ -89,25 +110,29 @@ def read_sky(samples: pd.DataFrame, warnings: list[Notice]) -> Sky:
         )
         warnings.append(Notice("samples_unusable", message))
     point = np.full(len(samples), -1, dtype=np.intp)
-    point[usable] = _merge_angles(np.where(is_reference, 0.0, dwell_aoi_deg)[usable])
+    point[usable] = merge_angles(np.where(is_reference, 0.0, dwell_aoi_deg)[usable], SAME_ANGLE_WITHIN_DEG)
     return Sky(
         dwell=dwell,
         point=point,
         is_reference=is_reference,
         aoi_deg=aoi_deg,
-        aoi_tracker_deg=_column(samples, "aoi_tracker"),
+        aoi_tracker_deg=column(samples, "aoi_tracker"),
         edni_w_m2=np.where(usable, edni_w_m2, np.nan),
         plane_w_m2=plane_w_m2,
         diffuse_measured=diffuse_measured,
     )
 
 
-def read_module(samples: pd.DataFrame, sky: Sky, module: Module, warnings: list[Notice]) -> Readings:
+def read_module(
+    samples: pd.DataFrame, sky: Sky, module: Module, device_a: Floats, blocked: bool, warnings: list[Notice]
+) -> Readings:
     """One module's usable samples; raises InputError if it has none at AOI 0."""
-    isc_a, tc_c = _column(samples, f"isc_{module.name}"), _column(samples, f"tc_{module.name}")
+    raw_isc_a, tc_c = current_a(samples, f"isc_{module.name}"), temperature_c(samples, module)
+    isc_a = raw_isc_a - current_a(samples, f"blocked_{module.name}") if blocked else raw_isc_a
+    isc_a = isc_a / spectral_factor(samples, module)
     sky_usable = np.isfinite(sky.edni_w_m2)
-    has_isc = sky_usable & np.isfinite(isc_a)
-    usable = has_isc & (tc_c > TC_RANGE_C[0]) & (tc_c < TC_RANGE_C[1])
+    has_isc = sky_usable & np.isfinite(isc_a) & (device_a > 0)
+    usable = has_isc & np.isfinite(tc_c)
     if not (usable & sky.is_reference).any():
         channel = "temperature" if (has_isc & sky.is_reference).any() else "current"
         raise InputError(f"{module.name} has no usable {channel} at AOI 0. Check that channel's wiring.")
@@ -127,14 +152,17 @@ def read_module(samples: pd.DataFrame, sky: Sky, module: Module, warnings: list[
         edni_w_m2=sky.edni_w_m2[usable],
         plane_w_m2=sky.plane_w_m2[usable],
         diffuse_measured=sky.diffuse_measured,
+        raw_isc_a=raw_isc_a[usable],
         isc_a=isc_a[usable],
         tc_c=tc_c[usable],
         alpha_per_c=module.alpha_isc_per_c,
         fd=module.fd,
+        beam_blocked=blocked,
+        device_a=device_a[usable],
     )
 
 
-def _column(samples: pd.DataFrame, name: str) -> Floats:
+def column(samples: pd.DataFrame, name: str) -> Floats:
     """A column as floats, with NaN for whatever is absent or infinite."""
     if name not in samples.columns:
         return np.full(len(samples), np.nan)
@@ -145,24 +173,67 @@ def _column(samples: pd.DataFrame, name: str) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def current_a(samples: pd.DataFrame, name: str) -> Floats:
+    values = column(samples, name)
+    return np.where(np.abs(values) < _NO_READING_A, values, np.nan)
+
+
+def temperature_c(samples: pd.DataFrame, module: Module) -> Floats:
+    tc_c = column(samples, f"tc_{module.name}")
+    return np.where((tc_c > TC_RANGE_C[0]) & (tc_c < TC_RANGE_C[1]), tc_c, np.nan)
+
+
+def spectral_factor(samples: pd.DataFrame, module: Module) -> Floats | float:
+    if not module.f1:
+        return 1.0
+    f1 = np.polynomial.polynomial.polyval(column(samples, "airmass"), module.f1)
+    if not (f1 > 0).any():
+        raise InputError(
+            f"{module.name}: f1 is never positive. Give its coefficients from A0 up, and either an airmass "
+            "column or the site and times."
+        )
+    return np.where(f1 > 0, f1, np.nan)
+
+
+def merge_angles(aoi_deg: Floats, within_deg: float) -> Indices:
+    """Number the groups by rising angle. None spans more than `within_deg`."""
+    starts_deg: list[float] = []
+    for angle_deg in np.unique(aoi_deg):
+        if not starts_deg or angle_deg - starts_deg[-1] > within_deg:
+            starts_deg.append(angle_deg)
+    return np.searchsorted(starts_deg, aoi_deg, side="right") - 1
+
+
+def _lit(irradiance_w_m2: Floats, least_w_m2: float) -> Mask:
+    return (irradiance_w_m2 >= least_w_m2) & (irradiance_w_m2 < MAX_IRRADIANCE_W_M2)
+
+
+def _reference(dwell_aoi_deg: Floats, warnings: list[Notice]) -> Mask:
+    """The dwells at normal incidence, or failing that at the nearest angle."""
+    distance_deg = np.abs(dwell_aoi_deg)
+    if (at_normal := distance_deg <= REFERENCE_WITHIN_DEG).any():
+        return at_normal
+    if not (distance_deg <= FALLBACK_REFERENCE_WITHIN_DEG).any():
+        raise InputError(
+            f"No usable reading lies within {FALLBACK_REFERENCE_WITHIN_DEG:g}° of AOI 0, so nothing sets the "
+            "reference current. Check that the AOI sensor and both radiometers read, in degrees and W/m², "
+            "and repeat the sweep from AOI 0 in full sun."
+        )
+    nearest_deg = float(dwell_aoi_deg[np.nanargmin(distance_deg)])
+    message = f"Nothing was measured at AOI 0, so f2 is relative to {nearest_deg:.1f}°. That is not in u."
+    warnings.append(Notice("reference_off_normal", message))
+    return np.abs(dwell_aoi_deg - nearest_deg) <= SAME_ANGLE_WITHIN_DEG
+
+
 def _has_diffuse(samples: pd.DataFrame, dwell: Indices, usable: Mask, warnings: list[Notice]) -> bool:
     """Whether `ediff` can serve the whole sweep. One curve never mixes two ways of finding diffuse."""
     if "ediff" not in samples.columns:
         return False
     with_ediff, with_epoa = (
-        dwell[usable & (_column(samples, name) >= MIN_PLANE_W_M2)] for name in ("ediff", "epoa")
+        dwell[usable & _lit(column(samples, name), MIN_PLANE_W_M2)] for name in ("ediff", "epoa")
     )
     if np.isin(with_epoa, with_ediff).all():
         return True
     message = "The diffuse channel did not read at every step, so diffuse is Epoa less the beam throughout."
     warnings.append(Notice("diffuse_unusable", message))
     return False
-
-
-def _merge_angles(aoi_deg: Floats) -> Indices:
-    """Number the points by rising angle. None spans more than SAME_ANGLE_WITHIN_DEG."""
-    starts_deg: list[float] = []
-    for angle_deg in np.unique(aoi_deg):
-        if not starts_deg or angle_deg - starts_deg[-1] > SAME_ANGLE_WITHIN_DEG:
-            starts_deg.append(angle_deg)
-    return np.searchsorted(starts_deg, aoi_deg, side="right") - 1

@@ -1,100 +1,97 @@
 """The analysis of one sweep, from samples to curves."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from analysis.aoi import directional, sandia
-from analysis.aoi.arrays import Floats, group_means, standard_error
-from analysis.aoi.checks import check_curves, check_sky
-from analysis.aoi.fits import fit_martin_ruiz
-from analysis.aoi.inputs import Budget, Module
-from analysis.aoi.models import PLAIN_GLASS_A_R, martin_ruiz_slope_per_deg
-from analysis.aoi.result import ModuleResult, Point, SweepResult
-from analysis.aoi.samples import Readings, read_module, read_sky, require_columns
-from analysis.aoi.sources import error_sources
-from analysis.aoi.uncertainty import covariance_terms
+from analysis.aoi import samples as table
+from analysis.aoi.arrays import Floats
+from analysis.aoi.checks import check_curves
+from analysis.aoi.conditions import check_conditions, conditions_of
+from analysis.aoi.equation import Equation, at_25_c
+from analysis.aoi.inputs import Budget, Method, Module, Options, ReferenceDevice
+from analysis.aoi.module import analyse_module
+from analysis.aoi.result import ModuleResult, SweepResult
+from analysis.aoi.sun import sun_at
 from analysis.notices import InputError, Notice
 
+MAX_MODULES = 100
 _DEFAULT_BUDGET = Budget()
-# An open circuit reads noise about zero; a live module's Iscr scatters by far less than this fraction.
-_MAX_REFERENCE_SCATTER = 0.2
+_DEFAULT_OPTIONS = Options()
 
 
 def analyse_sweep(
-    samples: pd.DataFrame, modules: Sequence[Module], budget: Budget = _DEFAULT_BUDGET
+    samples: pd.DataFrame,
+    modules: Sequence[Module],
+    budget: Budget = _DEFAULT_BUDGET,
+    options: Options = _DEFAULT_OPTIONS,
 ) -> SweepResult:
-    """Sandia f2 for each module, with its uncertainty and a Martin-Ruiz fit.
+    """f2 for each module, with its uncertainty, fits and checks.
 
-    `samples` has a row per reading at rest: `dwell` (the step's number), `aoi` [°, may be signed], `epoa`
-    and `edni` [W/m²], and `isc_NAME` [A] and `tc_NAME` [°C] per module. In-plane diffuse `ediff` [W/m²]
-    and `aoi_tracker` [°] are optional. NaN marks a missing reading.
+    `samples` has a row per reading at rest: `dwell` (the step's number, in the order of time), `aoi` [°, may
+    be signed], `epoa` and `edni` [W/m²], and `isc_NAME` [A] and `tc_NAME` [°C] per module. These are optional:
+    `time`, in-plane diffuse `ediff` [W/m²], `aoi_tracker` [°], absolute `airmass`, `blocked_NAME` [A], the
+    current with the beam blocked, and `aoi_bin` [°], which groups dwells into points in place of `aoi`.
+    NaN marks a missing reading.
 
     A module that cannot be analysed gets a warning and no points. If none can, InputError is raised.
     """
-    require_columns(samples, modules)
+    table.require_columns(samples, modules, options.method)
+    if len(modules) > MAX_MODULES:
+        raise InputError(f"There are {len(modules)} modules; analyse at most {MAX_MODULES} at a time.")
+    samples = _with_airmass(samples, modules, options)
+    blocked = table.blocks_beam(samples, modules, options.method)
     warnings: list[Notice] = []
-    sky = read_sky(samples, warnings)
+    sky = table.read_sky(samples, warnings, needs_plane=not blocked)
+    if options.method in (Method.DIFFUSE, Method.REFERENCE_CELL) and not (blocked or sky.diffuse_measured):
+        raise InputError(f"The {options.method} method needs ediff at every step. Use the sandia method.")
+    device = options.reference_device
+    device_a, device_fd = _device_current(samples, modules, device)
+    equation = Equation(options.method, budget.directional_response, device, device_fd)
     results, failures = [], []
-    for module in modules:
+    for module in (module for module in modules if not device or module.name != device.name):
         try:
-            results.append(_analyse_module(read_module(samples, sky, module, warnings), module, budget))
+            readings = table.read_module(samples, sky, module, device_a, blocked, warnings)
+            results.append(analyse_module(readings, equation, module, budget, options))
         except InputError as error:
             results.append(ModuleResult(module.name))
             failures.append(str(error))
-    if len(failures) == len(modules):
+    if len(failures) == len(results):
         raise InputError(" ".join(failures))
+    conditions = conditions_of(samples, sky, modules)
     warnings = [
         *(Notice("module_unusable", failure) for failure in failures),
         *warnings,
-        *check_sky(sky, budget),
-        *check_curves(results),
+        *check_conditions(conditions, sky, budget, finished=not options.quick),
+        *(() if options.quick else check_curves(results, budget)),
     ]
-    return SweepResult(tuple(results), warnings, sky.diffuse_measured)
+    measured = sky.diffuse_measured or blocked
+    return SweepResult(tuple(results), warnings, conditions, options.method, measured, budget, tuple(modules))
 
 
-def _analyse_module(readings: Readings, module: Module, budget: Budget) -> ModuleResult:
-    if table := budget.directional_response:
-        readings = replace(readings, pyranometer_response=directional.response(table, readings.aoi_deg))
-    iscr_a, u_reference = _reference_current(readings, module)
-    sources = error_sources(readings, module, budget, u_reference)
-    aoi_deg, f2 = readings.point_aoi_deg, group_means(sandia.f2(readings), readings.point)
-    f2[readings.reference_point] = 1.0
-    free = np.arange(f2.size) != readings.reference_point
-
-    # The covariance needs the curve's slope, which an unweighted fit gives without the points' noise.
-    shape = fit_martin_ruiz(aoi_deg[free], f2[free], np.zeros((free.sum(), free.sum())))
-    slope_per_deg = martin_ruiz_slope_per_deg(aoi_deg, shape.a_r if shape else PLAIN_GLASS_A_R)
-    terms = covariance_terms(sandia.f2, readings, sources, slope_per_deg)
-    covariance = np.sum(list(terms.values()), axis=0)
-    fit = fit_martin_ruiz(aoi_deg[free], f2[free], covariance[np.ix_(free, free)])
-    points = tuple(_point(readings, index, f2, terms) for index in range(f2.size))
-    return ModuleResult(module.name, points, iscr_a, fit)
+def _with_airmass(samples: pd.DataFrame, modules: Sequence[Module], options: Options) -> pd.DataFrame:
+    wanted = any(module.f1 for module in modules) and "airmass" not in samples.columns
+    if not (wanted and options.site and "time" in samples.columns):
+        return samples
+    times = pd.DatetimeIndex(samples["time"])
+    if times.tz is None:
+        raise InputError("The air mass for f1 needs times in a known zone. Give the time zone.")
+    return samples.assign(airmass=sun_at(options.site, times)["airmass"].to_numpy())
 
 
-def _reference_current(readings: Readings, module: Module) -> tuple[float, float]:
-    """Iscr [A], and its relative standard uncertainty from scatter and drift."""
-    currents_a = sandia.reference_currents_a(readings)
-    iscr_a = float(currents_a.mean())
-    if not currents_a.std() < _MAX_REFERENCE_SCATTER * iscr_a:
-        raise InputError(
-            f"{module.name} gives no steady positive current at AOI 0 (mean {iscr_a:.3g} A, standard "
-            f"deviation {currents_a.std():.3g} A). Check that channel's wiring and polarity."
-        )
-    return iscr_a, standard_error(currents_a, readings.dwell[readings.is_reference]) / iscr_a
-
-
-def _point(readings: Readings, index: int, f2: Floats, terms: dict[str, Floats]) -> Point:
-    here = readings.point == index
-    variances = {name: float(covariance[index, index]) for name, covariance in terms.items()}
-    tracker_deg = readings.aoi_tracker_deg[here & np.isfinite(readings.aoi_tracker_deg)]
-    return Point(
-        aoi=float(readings.aoi_deg[here].mean()),
-        f2=float(f2[index]),
-        u=sum(variances.values()) ** 0.5,
-        samples=int(here.sum()),
-        aoi_tracker=float(tracker_deg.mean()) if tracker_deg.size else None,
-        budget={name: variance**0.5 for name, variance in variances.items()},
-    )
+def _device_current(
+    samples: pd.DataFrame, modules: Sequence[Module], device: ReferenceDevice | None
+) -> tuple[Floats, float]:
+    """The reference device's current at 25 °C, and its fd. Ones if there is no such device."""
+    if device is None:
+        return np.ones(len(samples)), 1.0
+    module = next((module for module in modules if module.name == device.name), None)
+    if module is None or len(modules) < 2:
+        names = ", ".join(module.name for module in modules)
+        raise InputError(f"The reference device {device.name!r} must be one of two or more modules: {names}.")
+    isc_a = table.current_a(samples, f"isc_{module.name}") / table.spectral_factor(samples, module)
+    device_a = at_25_c(isc_a, table.temperature_c(samples, module), module.alpha_isc_per_c)
+    if not (device_a > 0).any():
+        raise InputError(f"The reference device {device.name!r} has no usable current. Check its wiring.")
+    return device_a, module.fd

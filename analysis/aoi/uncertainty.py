@@ -1,41 +1,82 @@
-"""First-order propagation of uncertainty (JCGM 100:2008, 5.2) to the covariance of a whole curve."""
+"""Propagation of uncertainty to a whole curve: to first order (JCGM 100:2008) and by Monte Carlo (JCGM 101)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.aoi.arrays import Floats, group_means, standard_error
+from analysis.aoi.arrays import Floats
 from analysis.aoi.samples import Readings
 from analysis.aoi.sources import Source
 
-# From readings to f2 at each sample.
-Equation = Callable[[Readings], Floats]
-
+TRIALS = 10_000
+_SEED = 0
 _STEP = 1e-3
 
 
-def covariance_terms(
-    equation: Equation, readings: Readings, sources: Sequence[Source], slope_per_deg: Floats
-) -> dict[str, Floats]:
-    """The covariance between the curve's points that each source causes.
+@dataclass(frozen=True)
+class Errors:
+    """How far some quantities may lie from their estimates. Each matrix has a row per quantity.
 
-    An error in AOI also moves a point along the curve, whose slope at each point is given. Only the
-    distance from the curve counts, so the result is the uncertainty at the reported angle.
+    A column of `effects` is the first-order effect of one independent variable of unit variance.
+    A column of `trials` is one Monte Carlo trial of all sources at once.
     """
 
-    def off_curve(changed: Readings) -> Floats:
-        return equation(changed) - slope_per_deg[readings.point] * changed.aoi_deg
+    effects: Mapping[str, Floats]
+    trials: Floats | None = None
 
-    def effect(source: Source, z: Floats) -> Floats:
-        difference = off_curve(source.apply(readings, _STEP * z)) - off_curve(
-            source.apply(readings, -_STEP * z)
-        )
-        return group_means(difference, readings.point) / (2 * _STEP)
+    def of(self, combination: Floats) -> "Errors":
+        """The errors of linear combinations of the quantities, one to a row."""
+        effects = {name: combination @ matrix for name, matrix in self.effects.items()}
+        return Errors(effects, None if self.trials is None else combination @ self.trials)
 
-    effects = {s.name: np.column_stack([effect(s, z) for z in np.eye(s.size)]) for s in sources}
-    scatter = off_curve(readings)
-    members = (readings.point == index for index in range(slope_per_deg.size))
-    effects["repeatability"] = np.diag([standard_error(scatter[m], readings.dwell[m]) for m in members])
-    for matrix in effects.values():
-        matrix[readings.reference_point] = 0  # f2 is 1 there by definition
-    return {name: matrix @ matrix.T for name, matrix in effects.items()}
+    @property
+    def covariance(self) -> Floats:
+        matrix = np.hstack(list(self.effects.values()))
+        return matrix @ matrix.T
+
+    @property
+    def u(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+    def budget(self, row: int) -> dict[str, float]:
+        return {name: float(np.linalg.norm(matrix[row])) for name, matrix in self.effects.items()}
+
+    def u_monte_carlo(self, row: int) -> float | None:
+        return None if self.trials is None else float(self.trials[row].std())
+
+    def interval(self, row: int, estimate: float) -> tuple[float, float] | None:
+        """The probabilistically symmetric 95 % coverage interval."""
+        if self.trials is None:
+            return None
+        low, high = estimate + np.quantile(self.trials[row], [0.025, 0.975])
+        return float(low), float(high)
+
+
+def propagate(
+    measure: Callable[[Readings], Floats],
+    points: Readings,
+    sources: Sequence[Source],
+    repeatability: Floats,
+    *,
+    monte_carlo: bool = False,
+) -> Errors:
+    """`measure` gives a value for each point. Sources of one name make one term."""
+    size = repeatability.size
+    effects: dict[str, Floats] = {}
+    for source in sources:
+        effect = np.zeros((size, 1))
+        if np.any(source.u):
+            steps = _STEP * np.vstack([source.factor.T, -source.factor.T])
+            high, low = np.split(np.broadcast_to(measure(source.apply(points, steps)), (len(steps), size)), 2)
+            effect = (high - low).T / (2 * _STEP)
+        effects[source.name] = np.hstack([effects.get(source.name, np.empty((size, 0))), effect])
+    effects["repeatability"] = np.diag(repeatability)
+    if not monte_carlo:
+        return Errors(effects)
+    random, changed = np.random.default_rng(_SEED), points
+    for source in sources:
+        if np.any(source.u):
+            changed = source.apply(changed, source.draw(random, TRIALS))
+    scatter = repeatability * random.standard_normal((TRIALS, size))
+    return Errors(effects, (measure(changed) - measure(points) + scatter).T)

@@ -1,26 +1,34 @@
 """The report of an angle-of-incidence sweep."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from analysis.aoi import COVERAGE_FACTOR, SweepResult, generic_glass
-from analysis.aoi.plots import f2_figure
-from daq.reports.aoi_tables import SUMMARY_ANGLES_DEG, f2_table, largest_term, nearest_point
+from analysis.aoi.plots import MODEL_TITLES, f2_figure, relative_isc_figure, residuals_figure
+from analysis.plotting import to_png, to_svg
+from daq.reports import aoi_tables
+from daq.reports.aoi_exports import file_stems, write_exports
+from daq.reports.aoi_tables import f2_table
 from daq.reports.context import ReportContext
-from daq.reports.csv_files import Cell, write_csv
-from daq.reports.pages import figure_uri, write_page
+from daq.reports.pages import svg_uri, write_page
 
 __all__ = ["ReportContext", "f2_table", "write_aoi_report"]
 
-_CSV_HEADER = ("module", "aoi", "f2", "u", "generic_glass", "aoi_tracker", "samples")
-
 
 def write_aoi_report(result: SweepResult, directory: Path, context: ReportContext) -> Path:
-    """Write `report.html` and `f2.csv`, and return the path of the first."""
-    directory.mkdir(parents=True, exist_ok=True)
-    write_csv(directory / "f2.csv", _CSV_HEADER, _csv_rows(result))
-    truth = context.truth or {}
+    """Write `report.html`, its figures and the files for other programs. Returns the path of the first."""
+    (directory / "figures").mkdir(parents=True, exist_ok=True)
+    write_exports(result, directory)
+    truth, stems = context.truth or {}, file_stems(result)
     measured = [module for module in result.modules if module.points]
+
+    def saved(stem: str, figure: Figure) -> str:
+        svg = to_svg(figure)
+        (directory / "figures" / f"{stem}.svg").write_bytes(svg)
+        (directory / "figures" / f"{stem}.png").write_bytes(to_png(figure))
+        return svg_uri(svg)
+
     path = directory / "report.html"
     write_page(
         path,
@@ -29,19 +37,15 @@ def write_aoi_report(result: SweepResult, directory: Path, context: ReportContex
         warnings=list(dict.fromkeys([*context.warnings, *result.warnings])),
         result=result,
         measured=measured,
-        figures={module.name: figure_uri(f2_figure(module, truth.get(module.name))) for module in measured},
+        curves={m.name: saved(f"f2_{stems[m.name]}", f2_figure(m, truth.get(m.name))) for m in measured},
+        relative_isc=saved("relative_isc", relative_isc_figure(measured)),
+        residuals={
+            m.name: saved(f"residuals_{stems[m.name]}", residuals_figure(m)) for m in measured if m.fits
+        },
         truth=truth,
         k=COVERAGE_FACTOR,
-        summary_angles=SUMMARY_ANGLES_DEG,
-        nearest_point=nearest_point,
-        largest_term=largest_term,
+        tables=aoi_tables,
+        model_titles=MODEL_TITLES,
         generic_glass=generic_glass,
     )
     return path
-
-
-def _csv_rows(result: SweepResult) -> Iterator[list[Cell]]:
-    for module in result.modules:
-        for point in module.points:
-            numbers = (point.aoi, point.f2, point.u, float(generic_glass(point.aoi)), point.aoi_tracker)
-            yield [module.name, *(None if x is None else round(x, 6) for x in numbers), point.samples]

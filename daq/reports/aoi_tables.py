@@ -1,6 +1,6 @@
 """f2 in tables: for the terminal, and the choice of what the report's tables show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from rich import box
 from rich.table import Table
@@ -13,16 +13,31 @@ _NEAR_SUMMARY_DEG = 2.5
 _SAME_ROW_DEG = 0.8
 _MISSING = "-"
 _TERM_TITLES = {
+    "alpha": "α",
     "aoi": "AOI",
+    "aoi_mirrored": "AOI, both sides",
+    "coplanarity": "Out of plane",
     "directional": "Directional",
     "ediff_gain": "Ediff gain",
     "edni_gain": "Edni gain",
     "epoa_gain": "Epoa gain",
     "isc_gain": "Isc gain",
     "isc_offset": "Isc offset",
-    "reference": "Reference",
-    "repeatability": "Repeatability",
-    "tc": "Temperature",
+    "reference": "Iscr",
+    "reference_device": "Reference device",
+    "repeatability": "Scatter",
+    "tc": "Tc",
+}
+VERDICTS = {
+    "less_loss": "loses less",
+    "more_loss": "loses more",
+    "not_distinguishable": "not distinct",
+    "other_shape": "other shape",
+}
+_FOOTER: dict[str, Callable[[ModuleResult], str | None]] = {
+    "glass": lambda m: m.plain_glass and VERDICTS[m.plain_glass.verdict],
+    "loss %": lambda m: m.annual_loss and f"{m.annual_loss.percent:.2f}±{m.annual_loss.u:.2f}",
+    "zero °": lambda m: m.aoi_offset and f"{m.aoi_offset.value:+z.2f}±{m.aoi_offset.u:.2f}",
 }
 
 
@@ -40,20 +55,49 @@ def f2_table(result: SweepResult) -> Table:
         points = (row.get(module.name) for module in result.modules)
         table.add_row(f"{aoi_deg:z.1f}", *(f"{p.f2:.3f}±{p.u:.3f}" if p else _MISSING for p in points))
     table.add_section()
-    fits = (module.martin_ruiz for module in result.modules)
-    table.add_row("a_r", *(f"{fit.a_r:.3f}±{fit.u_a_r:.3f}" if fit else _MISSING for fit in fits))
+    table.add_row("a_r", *("{:.3f}±{:.3f}".format(*m.a_r) if m.a_r else _MISSING for m in result.modules))
+    for title, cell in _FOOTER.items():
+        if any(cells := [cell(module) for module in result.modules]):
+            table.add_row(title, *(text or _MISSING for text in cells))
     return table
 
 
 def nearest_point(module: ModuleResult, aoi_deg: float) -> Point | None:
-    """The measured point that stands for an angle, on either side of the sun."""
-    near = [point for point in module.points if abs(abs(point.aoi) - aoi_deg) < _NEAR_SUMMARY_DEG]
-    return min(near, key=lambda point: abs(abs(point.aoi) - aoi_deg), default=None)
+    """The point that stands for an angle: the mean of both sides if there is one."""
+    for points in (module.folded, module.points):
+        if near := [point for point in points if abs(abs(point.aoi) - aoi_deg) < _NEAR_SUMMARY_DEG]:
+            return min(near, key=lambda point: abs(abs(point.aoi) - aoi_deg))
+    return None
 
 
-def largest_term(point: Point) -> str:
-    name = max(point.budget, key=point.budget.__getitem__)
-    return _TERM_TITLES.get(name, name) if point.u else ""
+def budget_terms(module: ModuleResult) -> dict[str, str]:
+    """The title of each term that is the largest somewhere, or shows in four decimals."""
+    return {
+        name: _TERM_TITLES.get(name, name)
+        for name in module.points[0].budget
+        if any(point.budget[name] >= 5e-5 or point.largest_term == name for point in module.points)
+    }
+
+
+def assumptions(result: SweepResult) -> dict[str, str]:
+    """What the budget takes the shared instruments' errors to be."""
+    budget = result.budget
+    if result.diffuse_measured:
+        plane = {"Ediff gain": f"u {100 * budget.u_ediff_gain:g} %"}
+    else:
+        limit = f"limit {budget.directional_limit_w_m2:g} W/m² per 1000 W/m²"
+        plane = {
+            "Epoa gain": f"u {100 * budget.u_epoa_gain:g} %",
+            "Directional response": "calibrated by angle" if budget.directional_response else limit,
+            "Pyranometer out of plane": f"limit {budget.coplanarity_limit_deg:g}°",
+        }
+    edni = {"Edni gain": f"u {100 * budget.u_edni_gain:g} %"}
+    if budget.independent:
+        return {**dict([next(iter(plane.items()))]), **edni, "AOI, Tc, α": "1, 0.75, 0.01 % of the reading"}
+    angles = f"limit {budget.aoi_limit_deg:g}°"
+    if any(module.folded for module in result.modules):
+        angles += f", and {budget.aoi_mirrored_limit_deg:g}° alike on both sides"
+    return {**plane, **edni, "AOI": angles}
 
 
 def _rows(modules: Sequence[ModuleResult]) -> list[dict[str, Point]]:

@@ -12,7 +12,11 @@ from analysis.plotting import to_svg
 
 def figure_uri(figure: Figure) -> str:
     """The `src` of an image that holds the figure itself."""
-    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode("ascii")
+    return svg_uri(to_svg(figure))
+
+
+def svg_uri(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
 
 
 def write_page(path: Path, template: str, **values: object) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from config import Station
 from config.channels import Channel, CurrentTransducer, Pyranometer, Radiometer, Thermocouple
 from daq.reports.aoi import ReportContext, write_aoi_report
 from daq.store.sweeps import Verdict
@@ -20,19 +21,23 @@ def write_sweep_report(
             {"Role": role, "Model": found["model"], "Serial": found["serial"], "Firmware": found["firmware"]}
             for role, found in header.instruments.items()
         ],
-        calibrations=[
-            {
-                "Channel": key,
-                "Serial": channel.serial or "",
-                "Calibration": _calibration(channel),
-                "Due": str(channel.due or ""),
-            }
-            for key, channel in analysed.station.channels().items()
-        ],
+        calibrations=calibration_rows(analysed.station),
         warnings=analysed.warnings,
         truth=truth,
     )
     return write_aoi_report(analysed.result, directory, context)
+
+
+def calibration_rows(station: Station) -> list[dict[str, str]]:
+    return [
+        {
+            "Channel": key,
+            "Serial": channel.serial or "",
+            "Calibration": _calibration(channel),
+            "Due": str(channel.due or ""),
+        }
+        for key, channel in station.channels().items()
+    ]
 
 
 def _facts(analysed: AnalysedSweep) -> dict[str, str]:
@@ -44,6 +49,7 @@ def _facts(analysed: AnalysedSweep) -> dict[str, str]:
         "Instruments": "Simulated: this is not a measurement" if analysed.station.simulation else "",
         "Started": f"{header.started.astimezone(site.zone):%Y-%m-%d %H:%M:%S} {site.timezone}",
         "State": f"{header.state}. {header.reason}" if header.reason else header.state,
+        "Calibrations": "Corrected after the sweep" if analysed.recalibrated else "",
         "Operator": header.operator,
         "Notes": header.notes,
         "Site": f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°, {site.altitude_m:.0f} m",

@@ -1,12 +1,24 @@
 """From a stored sweep to f2, with the warnings that only the sweep's own record can give."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import pandas as pd
+
 from analysis import Notice
-from analysis.aoi import Budget, DirectionalResponse, Module, SweepResult, analyse_sweep
-from config import Station
+from analysis.aoi import (
+    Budget,
+    DirectionalResponse,
+    Module,
+    Options,
+    Site,
+    SweepResult,
+    analyse_sweep,
+    check_tracker,
+)
+from config import ConfigError, Station
+from config.channels import Radiometers
 from config.loading import validate
 from daq.calibration import overdue_calibrations
 from daq.store.sweeps import StoredSweep, SweepState, Verdict
@@ -27,6 +39,7 @@ class AnalysedSweep:
     samples: SweepSamples
     result: SweepResult
     warnings: list[Notice]
+    recalibrated: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         content = self.result.to_dict()
@@ -34,11 +47,38 @@ class AnalysedSweep:
         return {"sweep_id": self.sweep.id, "state": self.sweep.header.state, **content}
 
 
-def analyse_stored(sweep: StoredSweep) -> AnalysedSweep:
-    station = validate(Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}")
+def analyse_stored(
+    sweep: StoredSweep,
+    *,
+    quick: bool = False,
+    calibration: Station | None = None,
+    analyse: Callable[[pd.DataFrame, list[Module], Budget, Options], SweepResult] = analyse_sweep,
+) -> AnalysedSweep:
+    """Raises InputError until the sweep has a good step at AOI 0.
+
+    quick: points and u only, without Monte Carlo, fits or the checks of a finished sweep.
+    calibration: a station whose calibrations and module data replace those stored with the sweep.
+    analyse: stands in for `analyse_sweep`, to change the method or the budget.
+    """
+    stored = validate(Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}")
+    station = _recalibrated(stored, calibration) if calibration else stored
     samples = sweep_samples(sweep, station)
-    result = analyse_sweep(samples.table, modules_of(station), budget_of(station))
-    return AnalysedSweep(sweep, station, samples, result, list(_warnings(sweep, station, samples)))
+    options = Options(site=site_of(station), quick=quick)
+    result = analyse(samples.table, modules_of(station), budget_of(station), options)
+    warnings = [*_other_instruments(stored, station), *_warnings(sweep, station, samples)]
+    return AnalysedSweep(sweep, station, samples, result, warnings, recalibrated=calibration is not None)
+
+
+def site_of(station: Station) -> Site:
+    return Site(station.site.latitude_deg, station.site.longitude_deg, station.site.altitude_m)
+
+
+def radiometers_of(station: Station) -> Radiometers:
+    if not (station.radiometers and station.modules):
+        raise ConfigError(
+            f"Station {station.name} has no calibrations. Give it [radiometers] and [[modules]]."
+        )
+    return station.radiometers
 
 
 def modules_of(station: Station) -> list[Module]:
@@ -58,7 +98,7 @@ def modules_of(station: Station) -> list[Module]:
 
 
 def budget_of(station: Station) -> Budget:
-    radiometers = station.rig().radiometers
+    radiometers = radiometers_of(station)
     response = None
     if by_angle := radiometers.epoa.by_angle:
         u_response = tuple(percent / 100 for percent in by_angle.uncertainty_percent)
@@ -71,6 +111,22 @@ def budget_of(station: Station) -> Budget:
         directional_limit_w_m2=radiometers.epoa.directional_limit_w_m2,
         directional_response=response,
     )
+
+
+def _recalibrated(stored: Station, calibration: Station) -> Station:
+    settings = stored.sweep.model_copy(update={"aoi_limit_deg": calibration.sweep.aoi_limit_deg})
+    changes = {"radiometers": radiometers_of(calibration), "modules": calibration.modules, "sweep": settings}
+    return stored.model_copy(update=changes)
+
+
+def _other_instruments(stored: Station, station: Station) -> Iterator[Notice]:
+    serials = {channel.field: channel.serial for channel in stored.channels().values()}
+    for key, channel in station.channels().items():
+        if (serial := serials.get(channel.field)) and channel.serial and serial != channel.serial:
+            yield Notice(
+                "serial_differs",
+                f"{key} was measured with serial {serial}, but the calibration is that of {channel.serial}.",
+            )
 
 
 def _warnings(sweep: StoredSweep, station: Station, samples: SweepSamples) -> Iterator[Notice]:
@@ -98,16 +154,7 @@ def _completeness(sweep: StoredSweep, station: Station) -> Iterator[Notice]:
 
 
 def _pointing(sweep: StoredSweep, station: Station, samples: SweepSamples) -> Iterator[Notice]:
-    angles = samples.table.groupby("dwell")[["aoi", "aoi_tracker"]].mean()
-    gaps_deg = (angles["aoi"] - angles["aoi_tracker"]).abs()
-    apart = gaps_deg > station.rig().orientation.agreement_deg
-    if apart.any():
-        where = ", ".join(f"{angle:.0f}°" for angle in angles["aoi"][apart])
-        yield Notice(
-            "sensor_tracker_disagree",
-            f"The orientation sensor and the tracker differ by up to {gaps_deg.max():.1f}° in AOI, at {where}. "
-            "Look for steel near the sensor, a loose mount or a slipping drive.",
-        )
+    yield from check_tracker(samples.table, station.rig().orientation.agreement_deg)
     correction_deg = samples.sun_zero.heading_correction_deg
     if abs(correction_deg) > _LARGE_HEADING_CORRECTION_DEG:
         yield Notice(

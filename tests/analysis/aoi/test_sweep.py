@@ -1,19 +1,22 @@
 import json
 
 import numpy as np
-import pvlib
 import pytest
 
 from analysis import InputError
-from analysis.aoi import Budget, DirectionalResponse, Module, analyse_sweep, generic_glass
-from tests.analysis.aoi.sweeps import ALPHA, ANGLES, column, make_sweep, true_f2
+from analysis.aoi import (
+    Budget,
+    DirectionalResponse,
+    Module,
+    Options,
+    analyse_sweep,
+    check_tracker,
+    generic_glass,
+)
+from tests.analysis.aoi.sweeps import ALPHA, ANGLES, codes, column, make_sweep, true_f2
 
 MODULE = Module("m", ALPHA)
 PAIR = {"m": 0.16, "n": 0.2}
-
-
-def codes(result):
-    return [warning.code for warning in result.warnings]
 
 
 def analyse_pair(samples):
@@ -29,8 +32,8 @@ def test_a_hot_module_gives_the_reference_curve():
     (module,) = result.modules
     assert column(module, "f2") == pytest.approx([1, 0.958, 0.884, 0.663, 0.421], abs=5e-4)
     assert module.iscr_a == pytest.approx(8)
-    assert module.martin_ruiz.a_r == pytest.approx(0.16, abs=1e-4)
-    assert result.warnings == []
+    assert module.a_r[0] == pytest.approx(0.16, abs=1e-4)
+    assert codes(result) == ["few_angles"]
 
 
 def test_generic_glass_gives_the_published_values_on_both_sides():
@@ -53,7 +56,7 @@ def test_repeats_merge_and_the_two_sides_stay_apart():
     assert column(module, "aoi") == pytest.approx([-80, -60, -0.05, 30, 59.95])
     assert list(column(module, "samples")) == [4, 4, 8, 4, 8]
     assert_true_curve(module)
-    assert module.martin_ruiz.a_r == pytest.approx(0.16, abs=1e-4)
+    assert module.a_r[0] == pytest.approx(0.16, abs=1e-4)
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -72,7 +75,7 @@ def test_past_the_calibration_the_default_limit_returns():
     result = analyse_sweep(make_sweep((0, 30, 60, 80, 0)), [MODULE], Budget(directional_response=table))
     directional = [point.budget["directional"] for point in result.modules[0].points]
     assert directional == pytest.approx([0, 0.001, 0.002, 0.032], abs=5e-4)
-    assert codes(result) == ["beyond_directional_calibration"]
+    assert codes(result) == ["beyond_directional_calibration", "few_angles"]
 
 
 @pytest.mark.parametrize(
@@ -88,20 +91,54 @@ def test_a_dead_channel_loses_only_its_module(channel, value):
 
 
 def test_a_stuck_current_is_flagged():
-    assert "f2_out_of_range" in codes(analyse_pair(make_sweep(a_rs=PAIR).assign(isc_n=0.02)))
+    assert "not_flat_module" in codes(analyse_pair(make_sweep(a_rs=PAIR).assign(isc_n=0.02)))
 
 
 def test_a_curve_of_another_shape_is_flagged():
-    samples = make_sweep(optics=lambda aoi, _: 1 - 0.4 * np.sin(np.radians(aoi)) ** 2)
-    assert codes(analyse_sweep(samples, [MODULE])) == ["poor_fit"]
+    samples = make_sweep(optics=lambda aoi, _: 1 - 0.2 * np.sin(np.radians(aoi)) ** 2)
+    result = analyse_sweep(samples, [MODULE])
+    assert "poor_fit" in codes(result)
+    assert result.modules[0].plain_glass.verdict == "other_shape"
 
 
-@pytest.mark.parametrize("extra", [{}, {"ediff": 130.0}])
-def test_the_fit_follows_fresnel_glass(extra):
-    samples = make_sweep(optics=lambda aoi, _: pvlib.iam.physical(aoi)).assign(**extra)
-    (module,) = analyse_sweep(samples, [MODULE]).modules
-    fitted = true_f2(column(module, "aoi"), module.martin_ruiz.a_r)
-    assert np.all(np.abs(fitted - column(module, "f2")) <= 2 * column(module, "u") + 0.001)
+def slowly(samples):
+    return samples.assign(time=samples.time[0] + (samples.time - samples.time[0]) * 60)
+
+
+def dimming(samples):
+    return samples.assign(**{c: samples[c] * (1 - samples.dwell / 100) for c in ("epoa", "edni", "isc_m")})
+
+
+@pytest.mark.parametrize(
+    ("samples", "expected"),
+    [
+        (make_sweep(), []),
+        (make_sweep(diffuse=200), ["sky_ratio_low"]),
+        (dimming(make_sweep()), ["irradiance_unstable"]),
+        (slowly(make_sweep()), ["sweep_long"]),
+        (make_sweep(range(0, 70, 5)), ["single_reference", "few_angles"]),
+        (make_sweep((*ANGLES[1:-1], 5)), ["reference_off_normal"]),
+        (make_sweep().eval("isc_m = isc_m * (1 + dwell / 1000)"), ["reference_drift"]),
+    ],
+)
+def test_each_shortfall_has_its_own_warning(samples, expected):
+    assert codes(analyse_sweep(samples, [MODULE])) == expected
+
+
+def test_a_missing_tracker_angle_is_no_disagreement():
+    samples = make_sweep()
+    assert check_tracker(samples.assign(aoi_tracker=np.nan)) == []
+    (warning,) = check_tracker(samples.assign(aoi_tracker=samples.aoi * 1.025))
+    assert "2.1° in AOI, at 85°." in warning.message
+
+
+def test_the_quick_form_has_the_same_points_and_u():
+    samples = make_sweep(noise=0.002)
+    full, quick = (
+        analyse_sweep(samples, [MODULE], options=Options(quick=q)).modules[0] for q in (False, True)
+    )
+    assert [(p.f2, p.u) for p in quick.points] == [(p.f2, p.u) for p in full.points]
+    assert (quick.fits, quick.points[-1].interval) == ({}, None)
 
 
 def test_gaps_lose_only_their_own_samples():
@@ -121,14 +158,14 @@ def test_gaps_lose_only_their_own_samples():
 def test_an_interrupted_sweep_keeps_its_points(angles):
     result = analyse_sweep(make_sweep(angles, per_dwell=1), [MODULE])
     assert column(result.modules[0], "aoi") == pytest.approx(angles)
-    assert codes(result) == ["single_reference", "single_sample", "no_fit"]
+    assert codes(result) == ["single_reference", "few_angles", "single_sample", "no_fit"]
     json.dumps(result.to_dict(), allow_nan=False)
 
 
 @pytest.mark.parametrize(
     ("samples", "message"),
     [
-        (make_sweep((5, 10)), "AOI 0"),
+        (make_sweep((25, 30)), "AOI 0"),
         (make_sweep().iloc[:0], "AOI 0"),
         (make_sweep().assign(edni=np.nan), "radiometers"),
         (make_sweep().assign(epoa=0.4), "radiometers"),

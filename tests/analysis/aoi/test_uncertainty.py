@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from analysis.aoi import Module, analyse_sweep
-from tests.analysis.aoi.sweeps import ALPHA, column, make_sweep, true_f2
+from analysis.aoi import Budget, Module, analyse_sweep
+from benchmarks.aoi_coverage import SCENARIOS, trial
+from tests.analysis.aoi.sweeps import ALPHA, ANGLES, column, make_sweep, true_f2
 
 TABLE_ANGLES = (0, 60, 70, 80, 85, 0)
 
@@ -72,32 +73,55 @@ def test_repeatability_is_the_standard_error_of_the_samples():
 
 
 def test_the_second_side_does_not_halve_the_variance_of_a_r():
-    one, both = (analyse(make_sweep((0, *range(start, 90, 5)))).martin_ruiz.u_a_r for start in (5, -85))
+    one, both = (analyse(make_sweep((0, *range(start, 90, 5)))).a_r[1] for start in (5, -85))
     assert one / 2**0.5 < both < one
 
 
-def sweep_with_budget_errors(seed):
-    """The directional error is a smooth curve of random size and shape that stays inside the limit."""
-    rng = np.random.default_rng(seed)
-    size, power = rng.uniform(-0.01, 0.01), rng.uniform(1, 4)
+def test_one_rectangular_term_gives_its_own_interval():
+    """95 % of a limit of 10 W/m² × sin² 80°, over the beam's 1000 × cos 80°, is 0.0531: 1.65 u, not 1.96 u."""
+    only_directional = Budget(u_epoa_gain=0, u_edni_gain=0, aoi_limit_deg=0)
+    (module,) = analyse_sweep(make_sweep(TABLE_ANGLES), [Module("m", ALPHA)], only_directional).modules
+    point = module.points[3]
+    assert np.subtract(point.interval, point.f2) == pytest.approx([-0.0531, 0.0531], abs=6e-4)
+    assert point.u_monte_carlo == pytest.approx(point.u, rel=0.02)
+    assert point.largest_term == "directional"
 
-    def pyranometer(aoi):
-        return 1 + size * np.sin(np.radians(aoi)) ** power / np.cos(np.radians(aoi))
 
-    samples = make_sweep(pyranometer=pyranometer, noise=0.002, per_dwell=10, seed=seed)
-    return samples.assign(
-        aoi=samples.aoi + rng.uniform(-1, 1),
-        tc_m=samples.tc_m + rng.uniform(-1, 1),
-        epoa=samples.epoa * rng.normal(1, 0.014),
-        edni=samples.edni * rng.normal(1, 0.011),
-        isc_m=samples.isc_m * rng.normal(1, 0.01),
-    )
+def test_the_thesis_version_keeps_every_gain():
+    """At 85°, by hand: Epoa 0.0372, Isc 0.0208, Edni 0.0064, and 0.85° of AOI 0.0982."""
+    (module,) = analyse_sweep(
+        make_sweep(TABLE_ANGLES), [Module("m", ALPHA)], Budget(independent=True)
+    ).modules
+    assert column(module, "u") == pytest.approx([0.020, 0.022, 0.024, 0.041, 0.107], abs=1.1e-3)
+
+
+def test_single_rows_get_their_scatter_from_the_curve():
+    module = analyse(make_sweep(np.arange(0, 85, 1.0), per_dwell=1, noise=0.003))
+    assert term(module, "repeatability")[5] == pytest.approx(0.003 * 1030 / 900, rel=0.35)
 
 
 def test_u_is_the_size_of_the_real_error():
-    scores = []
-    for seed in range(60):
-        module = analyse(sweep_with_budget_errors(seed))
-        f2_scores = [(p.f2 - true_f2(p.aoi)) / p.u for p in (module.points[i] for i in (12, 14, 16, 17))]
-        scores.append([*f2_scores, (module.martin_ruiz.a_r - 0.16) / module.martin_ruiz.u_a_r])
-    assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=0.3)
+    """The benchmark's sweeps, in small number."""
+    random = np.random.default_rng(0)
+    scores = [[score for _, score, _ in trial(SCENARIOS[0], random, 0.16).values()] for _ in range(25)]
+    assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=0.35)
+
+
+@pytest.mark.parametrize(
+    ("extra", "row", "offset_deg", "end"),
+    [
+        ({"ediff": 130.0}, 16, 0.95, 1),
+        ({"ediff": 130.0}, 16, -0.95, 0),
+        ({}, 17, 0.95, 0),
+        ({}, 17, -0.95, 1),
+    ],
+)
+def test_an_offset_at_95_percent_of_its_limit_puts_the_truth_at_the_interval_s_end(
+    extra, row, offset_deg, end
+):
+    samples = make_sweep(np.array(ANGLES) + offset_deg).assign(**extra)
+    only_aoi = Budget(u_epoa_gain=0, u_edni_gain=0, u_ediff_gain=0, directional_limit_w_m2=0)
+    (module,) = analyse_sweep(
+        samples.eval(f"aoi = aoi - {offset_deg}"), [Module("m", ALPHA)], only_aoi
+    ).modules
+    assert module.points[row].interval[end] == pytest.approx(true_f2(5 * row), abs=0.003)

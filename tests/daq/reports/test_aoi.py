@@ -1,10 +1,12 @@
 import base64
 import csv
 import io
+import json
 import re
 from xml.etree import ElementTree
 
 import numpy as np
+import pvlib
 import pytest
 from rich.console import Console
 
@@ -57,7 +59,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text(report):
 
 def test_figures_carry_the_name_as_typed_and_the_truth_where_given(report):
     figures = re.findall(r'base64,([^"]+)', report.read_text(encoding="utf-8"))
-    awkward, plain = (set(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in figures)
+    awkward, plain = (set(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in figures[:2])
     assert {AWKWARD, "Generic glass", "Measured ± U (k = 2)"} <= awkward
     assert "Simulated truth" in plain - awkward
 
@@ -68,6 +70,31 @@ def test_csv_has_a_row_per_point(report):
     assert [row["module"] for row in rows] == ["'" + AWKWARD] * 5 + ["plain"] * 5
     assert (rows[0]["aoi"], rows[0]["aoi_tracker"]) == ("-30.0", "")
     assert [float(rows[4][key]) for key in ("f2", "u")] == pytest.approx([0.663, 0.033], abs=1e-3)
+
+
+def test_pvlib_takes_the_parameters_unchanged(report):
+    models = json.loads(report.with_name("pvlib.json").read_text(encoding="utf-8"))["plain"]
+    assert set(models) == {"martin_ruiz", "ashrae", "physical", "interp"}
+    for name, arguments in models.items():
+        assert getattr(pvlib.iam, name)(70.0, **arguments) == pytest.approx(true_f2(70, 0.2), abs=0.02)
+
+
+def test_pvlib_reads_the_block_inside_a_pan_file(report, tmp_path):
+    block = report.with_name("pvsyst_iam_2_plain.txt").read_text(encoding="ascii")
+    path = tmp_path / "module.PAN"
+    path.write_text(f"PVObject_=pvModule\n{block}End of PVObject pvModule\n", encoding="ascii")
+    profile = pvlib.iotools.read_panond(path)["PVObject_"]["PVObject_IAM"]["IAMProfile"]
+    aoi_deg, f2 = np.array([profile[f"Point_{n + 1}"] for n in range(profile["NPtsEff"])]).T
+    assert (aoi_deg[0], aoi_deg[-1]) == (0, 90)
+    assert f2 == pytest.approx(true_f2(aoi_deg, 0.2), abs=1e-4)
+
+
+def test_figures_are_files_with_safe_names(report):
+    stems = ["f2_1__b_x_red", "f2_2_plain", "relative_isc", "residuals_1__b_x_red", "residuals_2_plain"]
+    for kind, start in (("png", b"\x89PNG"), ("svg", b"<?xml")):
+        files = sorted(report.parent.glob(f"figures/*.{kind}"))
+        assert [file.stem for file in files] == stems
+        assert all(file.read_bytes().startswith(start) for file in files)
 
 
 def test_five_modules_fit_a_terminal():

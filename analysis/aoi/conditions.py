@@ -1,0 +1,107 @@
+"""The conditions of a sweep, and warnings where they fall short of the procedure."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from analysis.aoi import directional
+from analysis.aoi.equation import beam_w_m2
+from analysis.aoi.inputs import Budget, Module
+from analysis.aoi.result import Conditions
+from analysis.aoi.samples import Sky, merge_angles, temperature_c
+from analysis.aoi.shape import SAME_SIZE_WITHIN_DEG
+from analysis.notices import Notice
+
+_MIN_DIRECT_RATIO = 0.85
+_MAX_DIRECT_RATIO = 1.02
+_MAX_EDNI_RANGE = 0.05
+_MAX_DURATION_S = 1800.0
+_MIN_ANGLES = 9
+_MIN_REACH_DEG = 78.0
+
+
+def conditions_of(samples: pd.DataFrame, sky: Sky, modules: Sequence[Module]) -> Conditions:
+    used = sky.point >= 0
+    diffuse_w_m2 = sky.plane_w_m2 - (0 if sky.diffuse_measured else beam_w_m2(sky))
+    ratio = float(np.mean((sky.edni_w_m2 / (sky.edni_w_m2 + diffuse_w_m2))[sky.is_reference]))
+    tc_c = np.concatenate([temperature_c(samples, module)[used] for module in modules])
+    times = samples["time"][used].dropna() if "time" in samples.columns else pd.Series()
+    point_deg = pd.Series(sky.aoi_deg[used]).groupby(sky.point[used]).mean().abs().to_numpy()
+    return Conditions(
+        samples=int(used.sum()),
+        dwells=np.unique(sky.dwell[used]).size,
+        angles=int(merge_angles(point_deg, SAME_SIZE_WITHIN_DEG).max()) + 1,
+        duration_s=(times.max() - times.min()).total_seconds() if len(times) else None,
+        edni_w_m2=(float(np.nanmin(sky.edni_w_m2)), float(np.nanmax(sky.edni_w_m2))),
+        direct_ratio=ratio if np.isfinite(ratio) else None,
+        tc_c=(float(np.nanmin(tc_c)), float(np.nanmax(tc_c))),
+    )
+
+
+def check_conditions(conditions: Conditions, sky: Sky, budget: Budget, *, finished: bool) -> Iterator[Notice]:
+    yield from _check_light(conditions)
+    aoi_deg = sky.aoi_deg[sky.point >= 0]
+    table = budget.directional_response
+    if table and not sky.diffuse_measured and directional.beyond(table, aoi_deg).any():
+        yield Notice(
+            "beyond_directional_calibration",
+            "The sweep goes past the angles at which the pyranometer is calibrated. There its last "
+            "calibrated response is used, and the default directional limit is added to u.",
+        )
+    if (duration_s := conditions.duration_s or 0) > _MAX_DURATION_S:
+        yield Notice(
+            "sweep_long",
+            f"The readings span {duration_s / 60:.0f} minutes. Past {_MAX_DURATION_S / 60:g}, the spectrum "
+            "drifts. Sweep faster, or give f1.",
+        )
+    if not finished:
+        return
+    if np.unique(sky.dwell[sky.is_reference]).size == 1:
+        message = "AOI 0 was measured only once, so drift during the sweep is unknown and is not in u."
+        yield Notice("single_reference", message)
+    if conditions.angles < _MIN_ANGLES or np.abs(aoi_deg).max() < _MIN_REACH_DEG:
+        yield Notice(
+            "few_angles",
+            f"The sweep has {conditions.angles} angles, up to {np.abs(aoi_deg).max():.0f}°. "
+            f"The procedure asks for at least {_MIN_ANGLES}, from 0 to 80°.",
+        )
+
+
+def _check_light(conditions: Conditions) -> Iterator[Notice]:
+    ratio = conditions.direct_ratio
+    if ratio is not None and ratio < _MIN_DIRECT_RATIO:
+        yield Notice(
+            "sky_ratio_low",
+            f"Direct light was {ratio:.2f} of global at AOI 0; the procedure asks for over {_MIN_DIRECT_RATIO}. "
+            "The result leans on how the module uses diffuse light. Sweep under a clearer sky.",
+        )
+    if ratio is not None and ratio > _MAX_DIRECT_RATIO:
+        yield Notice(
+            "sky_ratio_impossible",
+            f"Direct light was {ratio:.2f} of global at AOI 0, which no sky gives. Check the radiometers' "
+            "calibrations, and that Epoa and Edni are not swapped.",
+        )
+    low_w_m2, high_w_m2 = conditions.edni_w_m2
+    if low_w_m2 < (1 - _MAX_EDNI_RANGE) * high_w_m2:
+        yield Notice(
+            "irradiance_unstable",
+            f"Edni ranged from {low_w_m2:.0f} to {high_w_m2:.0f} W/m², over {100 * _MAX_EDNI_RANGE:g} %. "
+            "Radiometers lag a module, and the spectrum changes with the light.",
+        )
+
+
+def check_tracker(samples: pd.DataFrame, agreement_deg: float = 2.0) -> list[Notice]:
+    """Warns where `aoi` and `aoi_tracker` differ in a dwell. A missing `aoi_tracker` says nothing."""
+    if "aoi_tracker" not in samples.columns:
+        return []
+    angles = samples.groupby("dwell")[["aoi", "aoi_tracker"]].mean()
+    gaps_deg = (angles["aoi"].abs() - angles["aoi_tracker"].abs()).abs()
+    if not (apart := gaps_deg > agreement_deg).any():
+        return []
+    where = ", ".join(dict.fromkeys(f"{angle:z.0f}°" for angle in angles["aoi"][apart]))
+    message = (
+        f"The orientation sensor and the tracker differ by up to {gaps_deg.max():.1f}° in AOI, at {where}. "
+        "Look for steel near the sensor, a loose mount or a slipping drive."
+    )
+    return [Notice("sensor_tracker_disagree", message)]

@@ -1,0 +1,91 @@
+"""The measurement equation. Every method has the form I = Iscr (B f2 + D) / E0, with its own I and D.
+
+B = Edni cos(AOI) is the beam in the plane [W/m²]. Samples run along the last axis of each array, so one call
+evaluates many trial errors. Reference: D. L. King's procedure, appendix A (equation A4) of Vasantha
+Janakeeraman, MS thesis, Arizona State University, 2013, which also describes the other methods.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from analysis.aoi import directional
+from analysis.aoi.arrays import Floats
+from analysis.aoi.inputs import DirectionalResponse, Method, ReferenceDevice
+from analysis.aoi.samples import Readings, Sky
+
+E0_W_M2 = 1000.0
+T0_C = 25.0
+IEC_DIFFUSE_SHARE = 0.1
+_GRAZING_DEG = 89.9  # a trial error must not put the sun behind the module
+
+
+def at_25_c(isc_a: Floats, tc_c: Floats, alpha_per_c: float) -> Floats:
+    return isc_a / (1 + alpha_per_c * (tc_c - T0_C))
+
+
+def cosine(aoi_deg: Floats) -> Floats:
+    return np.asarray(np.cos(np.radians(np.clip(aoi_deg, -_GRAZING_DEG, _GRAZING_DEG))))
+
+
+def beam_w_m2(sky: Sky, tilt_deg: float = 0.0) -> Floats:
+    return sky.edni_w_m2 * cosine(sky.aoi_deg + tilt_deg)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`iec_corrects` is false where the sky is so clear that the IEC draft ignores diffuse light."""
+
+    method: Method = Method.SANDIA
+    response: DirectionalResponse | None = None
+    device: ReferenceDevice | None = None
+    device_fd: float = 1.0
+    iec_corrects: bool = True
+
+    def f2(self, readings: Readings, iscr_a: float | None = None) -> Floats:
+        """f2 [unitless] of each entry. Iscr comes from the reference entries unless it is given."""
+        current_a, beam, diffuse = self._terms(readings)
+        implied_a = (E0_W_M2 * current_a / (beam + diffuse))[..., readings.is_reference]
+        reference_a = iscr_a or implied_a.mean(axis=-1, keepdims=True)
+        return np.asarray((E0_W_M2 * current_a / reference_a - diffuse) / beam)
+
+    def reference_currents_a(self, readings: Readings) -> Floats:
+        """Iscr [A] from each entry at AOI 0, where f2 is 1."""
+        current_a, beam, diffuse = self._terms(readings)
+        return (E0_W_M2 * current_a / (beam + diffuse))[readings.is_reference]
+
+    def gain_sensitivity(self, readings: Readings) -> Floats:
+        """The change of f2 for a relative change of one entry's current."""
+        _, beam, diffuse = self._terms(readings)
+        return self.f2(readings) + diffuse / beam
+
+    def diffuse_w_m2(self, readings: Readings) -> Floats:
+        if readings.diffuse_measured:
+            return readings.plane_w_m2
+        response = directional.response(self.response, readings.aoi_deg) if self.response else 1.0
+        seen_w_m2 = beam_w_m2(readings, readings.pyranometer_tilt_deg) * (response + readings.response_error)
+        return readings.plane_w_m2 - seen_w_m2
+
+    def _terms(self, readings: Readings) -> tuple[Floats, Floats, Floats | float]:
+        """I, B and D."""
+        current_a, beam = at_25_c(readings.isc_a, readings.tc_c, readings.alpha_per_c), beam_w_m2(readings)
+        if readings.beam_blocked:
+            return current_a, beam, 0.0
+        diffuse = self.diffuse_w_m2(readings)
+        if self.method is Method.IEC:
+            return current_a * beam / (beam + diffuse) if self.iec_corrects else current_a, beam, 0.0
+        if self.device:
+            # The light that the radiometers predict for the device, over what it felt, rescales the current.
+            known_f2 = device_f2(self.device, readings.aoi_deg) + readings.device_f2_error
+            scale = (beam * known_f2 + self.device_fd * diffuse) / readings.device_a
+            current_a = current_a * scale / scale[..., readings.is_reference].mean(axis=-1, keepdims=True)
+        return current_a, beam, readings.fd * diffuse
+
+
+def device_f2(device: ReferenceDevice, aoi_deg: Floats) -> Floats:
+    """A monotone cubic through the device's table, from 1 at 0° to 0 at 90°."""
+    knots = {0.0: 1.0, 90.0: 0.0} | dict(zip(device.aoi_deg, device.f2, strict=True))
+    angles_deg = sorted(knots)
+    curve = PchipInterpolator(angles_deg, [knots[angle] for angle in angles_deg])
+    return np.asarray(curve(np.abs(aoi_deg)), dtype=np.float64)

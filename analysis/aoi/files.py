@@ -1,0 +1,161 @@
+"""From users' files to the table of samples that `analyse_sweep` takes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analysis.aoi import headers as lookup
+from analysis.aoi.dwells import SETTLE_S, cut_dwells, seconds
+from analysis.aoi.headers import Headers
+from analysis.aoi.inputs import Site
+from analysis.aoi.joining import BIN_DEG, estimate_clock_offset_s, join_log, on_fixed_plane
+from analysis.notices import InputError, Notice
+from analysis.tables import ReadOptions, Table, read_table
+
+__all__ = ["FileSweep", "Headers", "read_sweep"]
+
+_ANGLES = ("aoi", "aoi_tracker", "dwell")
+
+
+@dataclass
+class FileSweep:
+    """`clock_offset_s` is the logger's clock less the AOI log's. `facts` say how the rows were chosen."""
+
+    samples: pd.DataFrame
+    warnings: list[Notice] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+    clock_offset_s: float | None = None
+
+    @property
+    def module_names(self) -> list[str]:
+        return [name.removeprefix("isc_") for name in self.samples.columns if name.startswith("isc_")]
+
+
+def read_sweep(
+    paths: Sequence[Path],
+    headers: Headers | None = None,
+    options: ReadOptions | None = None,
+    *,
+    site: Site | None = None,
+    clock_offset_s: float | None = None,
+    needs_dates: bool = False,
+    calibrate: Callable[[Table], pd.DataFrame | None] = lambda _: None,
+) -> FileSweep:
+    """All the files make one sweep. One with angles and no currents is an AOI log, joined to the rest by time.
+
+    Without any angles, they are computed for the fixed plane of `site`, which must then give its tilt.
+    `calibrate` turns a table of raw signals into channels, and gives None for any other table.
+    """
+    headers = headers or Headers()
+    tables = [read_table(path, options or ReadOptions()) for path in paths]
+    raw = {table: calibrate(table) for table in tables}
+    logs = [t for t in tables if len(tables) > 1 and raw[t] is None and not lookup.has_currents(t, headers)]
+    sources = [table for table in tables if table not in logs] or tables
+    plane = site if site and site.tilt_deg is not None else None
+    is_fixed = bool(plane) and not logs and not any(lookup.has_angles(table, headers) for table in sources)
+    if clock_offset_s is not None and not (logs and np.isfinite(clock_offset_s)):
+        raise InputError("--clock-offset takes seconds, and needs a logger's file and a separate AOI log.")
+
+    def timed(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+        absolute = is_fixed or needs_dates
+        times = lookup.read_times(table, headers, required=is_fixed or bool(logs), relative=not absolute)
+        return frame if times is None else frame.assign(time=times)
+
+    with_angles = not (logs or is_fixed)
+    readings = _stack(sources, [timed(t, _channels(t, headers, raw[t], with_angles)) for t in sources])
+    if logs:
+        log = _stack(logs, [timed(table, _angles(table, headers)) for table in logs])
+        sweep = _joined(readings, log.dropna(subset="aoi"), clock_offset_s)
+    elif plane and is_fixed:
+        sweep = FileSweep(on_fixed_plane(readings, plane))
+        tilt_deg, azimuth_deg = plane.plane_deg
+        sweep.facts["AOI"] = (
+            f"From the sun, on a plane tilted {tilt_deg:g}° toward {azimuth_deg:g}°; steady sun only, "
+            f"in bins of {BIN_DEG:g}°"
+        )
+    else:
+        sweep = _in_dwells(readings)
+    sweep.facts["Rows"] = f"{len(sweep.samples)} used of {len(readings)}"
+    sweep.warnings[:0] = [notice for table in tables for notice in table.notices]
+    return sweep
+
+
+def _angles(table: Table, headers: Headers) -> pd.DataFrame:
+    try:
+        lookup.find_shared(table, "aoi", headers, required=True)
+    except InputError as error:
+        others = "Or add a separate AOI log; or, for a fixed module, give --latitude, --longitude and --tilt."
+        raise InputError(f"{error} {'' if lookup.has_angles(table, headers) else others}".strip()) from None
+    return pd.DataFrame(lookup.read_shared(table, _ANGLES, headers))
+
+
+def _channels(
+    table: Table, headers: Headers, calibrated: pd.DataFrame | None, with_angles: bool
+) -> pd.DataFrame:
+    if calibrated is None:
+        modules = lookup.read_modules(table, headers)
+        lookup.find_shared(table, "edni", headers, required=True)
+        shared = lookup.read_shared(table, ("epoa", "edni", "ediff", "airmass"), headers)
+        if "ediff" not in shared and not any(name.startswith("blocked_") for name in modules):
+            lookup.find_shared(table, "epoa", headers, required=True)
+        calibrated = pd.DataFrame(shared | modules)
+    return calibrated.join(_angles(table, headers)) if with_angles else calibrated
+
+
+def _stack(tables: Sequence[Table], frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table in the order of time. Rows that overlapping downloads share count once."""
+    first = frames[0]
+    for table, frame in zip(tables, frames, strict=True):
+        if differing := sorted(set(frame.columns) ^ set(first.columns)):
+            raise InputError(
+                f"{table.path} and {tables[0].path} differ in {', '.join(differing)}. Files given together are "
+                "one sweep: give them the same channels, or analyse each alone."
+            )
+        if "time" in frame.columns:
+            _require_alike_clocks(frame, first, f"{table.path} and {tables[0].path}")
+    stacked = pd.concat(frames, ignore_index=True)
+    if len(frames) > 1:
+        stacked = stacked.drop(columns="dwell", errors="ignore")
+    if "time" not in stacked.columns:
+        return stacked
+    stacked = stacked.drop_duplicates() if len(frames) > 1 else stacked
+    return stacked.sort_values("time", kind="stable", ignore_index=True)
+
+
+def _require_alike_clocks(one: pd.DataFrame, other: pd.DataFrame, names: str) -> None:
+    if (one["time"].dt.tz is None) != (other["time"].dt.tz is None):
+        raise InputError(f"Of {names}, only one has times with a zone. Give --timezone for the other.")
+
+
+def _in_dwells(readings: pd.DataFrame) -> FileSweep:
+    if "dwell" in readings.columns:
+        return FileSweep(readings)
+    known = readings["aoi"].notna().to_numpy()
+    time_s = seconds(readings["time"])[known] if "time" in readings.columns else None
+    dwell = np.full(len(readings), np.nan)
+    dwell[known] = cut_dwells(readings["aoi"].to_numpy()[known], time_s)
+    moving = known & np.isnan(dwell)
+    sweep = FileSweep(readings.assign(dwell=dwell)[~moving])
+    if moving.any():
+        wait = f"{SETTLE_S:g} s" if time_s is not None else "third"
+        sweep.facts["Dwells"] = f"Cut from a stream, without the moves or the first {wait} of each"
+    return sweep
+
+
+def _joined(readings: pd.DataFrame, log: pd.DataFrame, given_s: float | None) -> FileSweep:
+    if log.empty:
+        raise InputError("The AOI log holds no angles. Check its AOI column, or name another with --aoi.")
+    offset_s, warnings, source = given_s, [], "given"
+    if offset_s is None:
+        offset_s, source = estimate_clock_offset_s(readings, log), "estimated from the moves"
+    if offset_s is None:
+        offset_s, source = 0.0, "assumed"
+        message = (
+            "The files cannot show their clock offset, so it was taken as 0. If not, give --clock-offset."
+        )
+        warnings.append(Notice("clock_offset_assumed", message))
+    facts = {"Logger clock less AOI log": f"{offset_s:+.1f} s, {source}"}
+    return FileSweep(join_log(readings, log, offset_s), warnings, facts, offset_s)

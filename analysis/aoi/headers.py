@@ -1,0 +1,168 @@
+"""Finds a sweep's channels among a file's columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from analysis.notices import InputError
+from analysis.tables import Column, Table, normalise, quantity_of
+
+ONLY_MODULE = "module"
+# The unit and the names of each shared channel. A horizontal diffuse (DHI) is not Ediff, and is left alone.
+_SHARED = {
+    "aoi": (
+        "deg",
+        ("angle_of_incidence", "incidence_angle", "incident_angle", "aoi_sensor", "angle", "theta"),
+    ),
+    "epoa": ("W/m2", ("poa", "gpoa", "poa_global", "poa_irradiance", "gti", "gii")),
+    "edni": ("W/m2", ("dni", "gdni", "direct_normal", "direct_normal_irradiance")),
+    "ediff": ("W/m2", ("poa_diffuse", "ediffuse")),
+    "aoi_tracker": ("deg", ()),
+    "airmass": (None, ("airmass_absolute",)),
+    "dwell": (None, ()),
+}
+_BLOCKED = re.compile(r"i_?sc[\W_]*blocked", re.IGNORECASE)
+_CURRENT = re.compile(r"i_?sc|short[\W_]*circuit[\W_]*current", re.IGNORECASE)
+_TEMPERATURE = re.compile(
+    r"(?:t(?:emp)?[\W_]*(?:cell|module|mod|backplane|back)|(?:cell|module|mod)[\W_]*temp(?:erature)?|t_?[cm])"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+_UNIT_ENDING = re.compile(r"(?:^|[\s_])(m?a|amps?|(?:deg_?|°)?[cfk])$", re.IGNORECASE)
+_AVERAGE_ENDING = re.compile(r"_avg(?=$|\()", re.IGNORECASE)
+_STATISTIC_ENDING = re.compile(r"_(?:std|min|max)(?:$|\()", re.IGNORECASE)
+_FIRST_EPOCH_S = 1e8
+_SPREADSHEET_DAYS = (30_000, 80_000)
+
+
+@dataclass(frozen=True)
+class Headers:
+    """The user's choice of columns. `shared` is by channel, and the others by module name."""
+
+    shared: Mapping[str, str] = field(default_factory=dict)
+    isc: Mapping[str, str] = field(default_factory=dict)
+    tc: Mapping[str, str] = field(default_factory=dict)
+
+
+def find_shared(table: Table, channel: str, headers: Headers, *, required: bool = False) -> Column | None:
+    aliases = [f"{name}{ending}" for ending in ("", "_avg") for name in (channel, *_SHARED[channel][1])]
+    option = f"--{channel}" if channel in ("aoi", "epoa", "edni", "ediff") else None
+    return table.find(*aliases, chosen=headers.shared.get(channel), option=option, required=required)
+
+
+def read_shared(table: Table, channels: Sequence[str], headers: Headers) -> dict[str, np.ndarray]:
+    """Those of these channels that the table has."""
+    found = {channel: find_shared(table, channel, headers) for channel in channels}
+    return {key: _numbers(table, column, _SHARED[key][0]) for key, column in found.items() if column}
+
+
+def read_times(table: Table, headers: Headers, *, required: bool, relative: bool) -> pd.DatetimeIndex | None:
+    """`relative` says that only differences matter; a column of elapsed seconds then serves too."""
+    column = table.time_column(headers.shared.get("time"), "--time", required=required)
+    if column is None:
+        return None
+    if column.kind == "number" and relative:
+        values = table.numbers(column)
+        is_date = _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and np.ptp(values) < 2
+        if (np.abs(values) < _FIRST_EPOCH_S).all() and not is_date:
+            unit_s = {"ms": 0.001, "min": 60, "h": 3600}.get(column.unit or "", 1)
+            return pd.to_datetime(values * unit_s, unit="s")
+    return table.times(column, relative=relative)
+
+
+def has_currents(table: Table, headers: Headers) -> bool:
+    if headers.isc:
+        return all(_exists(table, chosen) for chosen in headers.isc.values())
+    return bool(_by_name(table, _CURRENT))
+
+
+def has_angles(table: Table, headers: Headers) -> bool:
+    chosen = headers.shared.get("aoi")
+    return _exists(table, chosen) if chosen else find_shared(table, "aoi", headers) is not None
+
+
+def read_modules(table: Table, headers: Headers) -> dict[str, np.ndarray]:
+    """`isc_NAME` for each module, with `tc_NAME` and `blocked_NAME` where the table has them."""
+    currents, temperatures = _by_name(table, _CURRENT), _by_name(table, _TEMPERATURE)
+    blocked = _by_name(table, _BLOCKED)
+    # An ending that a current and a temperature share is a name, as in isc_A and tc_A. Others may be units.
+    names = {normalise(name) for name in currents} & {normalise(name) for name in temperatures}
+    currents, temperatures, blocked = (_without_units(x, names) for x in (currents, temperatures, blocked))
+    if headers.isc:
+        currents = {name: table.find(chosen=chosen, option="--isc") for name, chosen in headers.isc.items()}
+    if headers.tc:
+        chosen_columns = {
+            name: table.find(chosen=chosen, option="--tc") for name, chosen in headers.tc.items()
+        }
+        temperatures = chosen_columns if "" in headers.tc else temperatures | chosen_columns
+    values = {}
+    for name, current in (currents or {"": table.find("isc", option="--isc")}).items():
+        columns = {
+            "isc": (current, "A"),
+            "tc": (_partner(name, temperatures, len(currents)), "°C"),
+            "blocked": (_partner(name, blocked, 1) if len(currents) == 1 else _named(name, blocked), "A"),
+        }
+        for kind, (column, unit) in columns.items():
+            if column:
+                values[f"{kind}_{name or ONLY_MODULE}"] = _numbers(table, column, unit)
+    return values
+
+
+def _numbers(table: Table, column: Column, unit: str | None) -> np.ndarray:
+    if quantity_of(column.unit) == "voltage":
+        raise InputError(
+            f"{table.path}: column {column.header!r} holds raw {column.unit}. Give --station with the file "
+            "whose `field` names and calibrations match this logger's."
+        )
+    return table.numbers(column, unit)
+
+
+def _exists(table: Table, chosen: str) -> bool:
+    return chosen.isdigit() or any(c.header == chosen for c in table.columns) or bool(table.matching(chosen))
+
+
+def _by_name(table: Table, kind: re.Pattern[str]) -> dict[str, Column]:
+    """The columns that start with this kind's word, by the rest of their label."""
+    found: dict[str, Column] = {}
+    for column in table.columns:
+        label = _AVERAGE_ENDING.sub("", column.label)
+        start = kind.match(label)
+        if not start or _STATISTIC_ENDING.search(label) or (kind is _CURRENT and _BLOCKED.match(label)):
+            continue
+        name = re.sub(r"^\((.*)\)$", r"\1", re.sub(r"^[_.:-]", "", label[start.end() :].strip()).strip())
+        if other := _named(name, found, exactly=True):
+            raise InputError(
+                f"{table.path}: {other.header!r} (column {other.index + 1}) and {column.header!r} (column "
+                f"{column.index + 1}) name the same channel. Rename or remove one."
+            )
+        found[name] = column
+    return found
+
+
+def _without_units(columns: Mapping[str, Column], names: set[str]) -> dict[str, Column]:
+    found = {}
+    for name, column in columns.items():
+        ending = _UNIT_ENDING.search(name)
+        stem = name[: ending.start()] if ending else name
+        is_one_of_letters = not stem and len(columns) > 1
+        if normalise(name) in names or is_one_of_letters or not ending or stem in columns:
+            from_name = column.unit and column.label == column.header and not column.above
+            from_name = from_name and normalise(name).endswith(normalise(column.unit or ""))
+            found[name] = replace(column, unit=None) if from_name and normalise(name) in names else column
+        else:
+            found[stem] = column if column.unit else column.with_unit(ending[1])
+    return found
+
+
+def _named(name: str, columns: Mapping[str, Column], *, exactly: bool = False) -> Column | None:
+    alike = [column for key, column in columns.items() if not exactly and normalise(key) == normalise(name)]
+    return columns.get(name) or (alike[0] if len(alike) == 1 else None)
+
+
+def _partner(name: str, columns: Mapping[str, Column], modules: int) -> Column | None:
+    """The module's own column; or one without a name, which serves all; or the only one, for the only module."""
+    only = next(iter(columns.values())) if len(columns) == 1 and modules <= 1 else None
+    return _named(name, columns) or columns.get("") or only

@@ -1,0 +1,128 @@
+"""heliodaq aoi"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from analysis import InputError
+from analysis.aoi import Method
+from analysis.aoi.files import Headers
+from config import load_station
+from daq.cli import aoi_settings as parse
+from daq.cli.aoi_sources import compare_in_file, from_database, from_files
+from daq.cli.output import Json, Out, new_app, print_json, show, warn
+from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
+from daq.reports.aoi import f2_table
+
+app = new_app()
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+Each = list[str] | None
+Number = float | None
+Text = str | None
+
+
+@app.command()
+def aoi(
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", show_default=False)] = None,
+    alpha_isc: Annotated[Each, _option("[NAME=]A", "Isc's change per °C, as 0.0005 or 0.05%.")] = None,
+    db: Annotated[Text, _option("URL", "The database of a stored sweep.")] = None,
+    sweep: Annotated[int | None, _option("ID", "The stored sweep.")] = None,
+    station: Annotated[Path | None, _option("FILE", "Take calibrations and module data from here.")] = None,
+    method: Annotated[
+        Method, typer.Option(case_sensitive=False, help="How diffuse is removed.")
+    ] = Method.SANDIA,
+    ignore_ediff: Annotated[bool, _flag("--ignore-ediff", "Take diffuse as Epoa less the beam.")] = False,
+    fd: Annotated[Each, _option("[NAME=]F", "The share of diffuse light used (1).")] = None,
+    f1: Annotated[Each, _option("[NAME=]A0,A1,...", "The spectral polynomial in air mass.")] = None,
+    reference: Annotated[Text, _option("NAME", "The module that is the reference device.")] = None,
+    reference_f2: Annotated[Path | None, _option("FILE", "Its known curve: aoi, f2, u.")] = None,
+    pyranometer_response: Annotated[Path | None, _option("FILE", "By angle: aoi, response, u.")] = None,
+    budget: Annotated[Each, _option("TERM=X", f"Change a term: {', '.join(parse.TERMS)}.")] = None,
+    independent: Annotated[bool, _flag("--independent", "Use the thesis's independent terms for u.")] = False,
+    keep_offset: Annotated[bool, _flag("--keep-offset", "Do not remove the AOI zero offset.")] = False,
+    latitude: Annotated[Number, _option("DEG", "North is positive. For the annual loss.")] = None,
+    longitude: Annotated[Number, _option("DEG", "East is positive.")] = None,
+    altitude: Annotated[Number, _option("M", "Above sea level (0).")] = None,
+    tilt: Annotated[Number, _option("DEG", "Of a fixed plane; gives AOI if no file has it.")] = None,
+    azimuth: Annotated[Number, _option("DEG", "Of that plane, from north (toward the equator).")] = None,
+    clock_offset: Annotated[
+        Number, _option("S", "The logger's clock less the AOI log's (estimated).")
+    ] = None,
+    time: Annotated[Text, _option("COLUMN", "The time.")] = None,
+    aoi_column: Annotated[
+        Text, typer.Option("--aoi", metavar="COLUMN", help="The angle of incidence.")
+    ] = None,
+    epoa: Annotated[Text, _option("COLUMN", "Global irradiance in the plane.")] = None,
+    edni: Annotated[Text, _option("COLUMN", "Direct normal irradiance.")] = None,
+    ediff: Annotated[Text, _option("COLUMN", "Diffuse irradiance in the plane.")] = None,
+    isc: Annotated[Each, _option("[NAME=]COLUMN", "A module's current.")] = None,
+    tc: Annotated[Each, _option("[NAME=]COLUMN", "A module's temperature.")] = None,
+    compare_pyranometers: Annotated[
+        tuple[str, str] | None, _option("COLUMN COLUMN", "Only compare these two by angle.")
+    ] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    timezone: Timezone = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Work out f2(AOI) from files or a stored sweep.
+
+    \b
+      heliodaq aoi sweep.csv --alpha-isc 0.0005
+      heliodaq aoi logger.dat angles.csv --station station.toml
+      heliodaq aoi --db heliodaq.db --sweep 7 --out report
+
+    A table needs aoi, epoa, edni, isc and tc (or isc_NAME and tc_NAME for each module), and may have time and
+    ediff. An option with [NAME=] can be repeated, once for each module.
+    """
+    shared = {"time": time, "aoi": aoi_column, "epoa": epoa, "edni": edni, "ediff": ediff}
+    headers = Headers(
+        {channel: column for channel, column in shared.items() if column},
+        parse.currents(isc or []),
+        parse.by_module(tc or [], "--tc"),
+    )
+    reading = read_options(date_order, decimal, encoding, sheet, timezone)
+    if bool(files) == bool(db) or bool(db) == (sweep is None):
+        raise InputError("Give either a FILE with --alpha-isc, or --db with --sweep. --help shows examples.")
+    if db and (any(vars(headers).values()) or clock_offset is not None or compare_pyranometers):
+        raise InputError("Columns and the clock offset are for files. Leave them out with --db.")
+    if files and compare_pyranometers:
+        compare_in_file(files, compare_pyranometers, headers, reading, out, as_json)
+        return
+    place = {"latitude_deg": latitude, "longitude_deg": longitude, "altitude_m": altitude}
+    settings = parse.Settings(
+        method=Method.COMPARISON if reference and method is Method.SANDIA else method,
+        modules=parse.module_changes(alpha_isc or [], fd or [], f1 or []),
+        terms=parse.terms(budget or []),
+        site={k: v for k, v in (place | {"tilt_deg": tilt, "azimuth_deg": azimuth}).items() if v is not None},
+        device=parse.reference_device(reference, reference_f2, reading),
+        response=parse.directional_response(pyranometer_response, reading),
+        independent=independent,
+        ignore_ediff=ignore_ediff,
+        keep_offset=keep_offset,
+    )
+    calibration = load_station(station) if station else None
+    if db and sweep is not None:
+        result, content = from_database(db, sweep, calibration, settings, out)
+    else:
+        result, content = from_files(files or [], headers, reading, calibration, settings, clock_offset, out)
+    if as_json:
+        print_json(content)
+        return
+    show(f2_table(result))
+    warn(content["warnings"])
+    if out:
+        show(f"Report: {content['report']}")

@@ -1,0 +1,162 @@
+"""The options of `heliodaq aoi`, as changes to the inputs of the analysis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis import InputError
+from analysis.aoi import (
+    Budget,
+    DirectionalResponse,
+    Method,
+    Module,
+    Options,
+    ReferenceDevice,
+    Site,
+    SweepResult,
+    analyse_sweep,
+)
+from analysis.tables import ReadOptions, read_table
+
+# Each term's field in Budget or Module, and the factor from the option's unit to the field's.
+TERMS = {
+    "isc_gain_percent": ("u_isc_gain", 0.01),
+    "epoa_gain_percent": ("u_epoa_gain", 0.01),
+    "edni_gain_percent": ("u_edni_gain", 0.01),
+    "ediff_gain_percent": ("u_ediff_gain", 0.01),
+    **{
+        name: (name, 1.0)
+        for name in (
+            *("aoi_limit_deg", "aoi_mirrored_limit_deg", "coplanarity_limit_deg", "directional_limit_w_m2"),
+            *("tc_limit_c", "u_alpha_per_c", "u_fd", "u_isc_offset_a"),
+        )
+    },
+}
+_ALL = ""
+_OPTIONS = {"alpha_isc_per_c": "--alpha-isc", "fd": "--fd", "f1": "--f1"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`modules` holds, for each field of Module, its values by module name; "" stands for all."""
+
+    method: Method
+    modules: Mapping[str, Mapping[str, Any]]
+    terms: Mapping[str, float]
+    site: Mapping[str, float]
+    device: ReferenceDevice | None
+    response: DirectionalResponse | None
+    independent: bool
+    ignore_ediff: bool
+    keep_offset: bool
+
+    def given(self, field: str, name: str) -> Any:
+        values = {key.casefold(): value for key, value in self.modules[field].items()}
+        return self.modules[field].get(name, values.get(name.casefold(), values.get(_ALL)))
+
+    def changed_site(self, site: Site | None) -> Site | None:
+        values = (asdict(site) if site else {}) | dict(self.site)
+        if values and not {"latitude_deg", "longitude_deg"} <= set(values):
+            raise InputError("A site needs both --latitude and --longitude.")
+        return Site(**values) if values else None
+
+    def analyse(
+        self, samples: pd.DataFrame, modules: list[Module], budget: Budget, options: Options
+    ) -> SweepResult:
+        self.require_known([module.name for module in modules])
+        shared: dict[str, Any] = {key: value for key, value in self.terms.items() if hasattr(budget, key)}
+        response = self.response or budget.directional_response
+        return analyse_sweep(
+            samples.drop(columns="ediff", errors="ignore") if self.ignore_ediff else samples,
+            [self._changed(module) for module in modules],
+            replace(budget, directional_response=response, independent=self.independent, **shared),
+            Options(self.method, self.device, self.changed_site(options.site), not self.keep_offset),
+        )
+
+    def require_known(self, names: Sequence[str]) -> None:
+        known = {_ALL, *(name.casefold() for name in names)}
+        for field, values in self.modules.items():
+            if unknown := [name for name in values if name.casefold() not in known]:
+                raise InputError(
+                    f"{_OPTIONS[field]} names {unknown[0]!r}; the modules are {', '.join(names)}."
+                )
+
+    def _changed(self, module: Module) -> Module:
+        changes = {field: self.given(field, module.name) for field in self.modules}
+        changes |= {key: value for key, value in self.terms.items() if hasattr(module, key)}
+        return replace(module, **{key: value for key, value in changes.items() if value is not None})
+
+
+def by_module(texts: Sequence[str], option: str) -> dict[str, str]:
+    """VALUE or NAME=VALUE, by name. A value for all modules has the name ""."""
+    values: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if name in values:
+            raise InputError(
+                f"{option} is given twice for {name or 'all modules'}. Write each as NAME=VALUE."
+            )
+        values[name] = value
+    return values
+
+
+def currents(texts: Sequence[str]) -> dict[str, str]:
+    """Of several currents, one without a name takes its column's."""
+    named = [text if "=" in text or len(texts) == 1 else f"{text}={text}" for text in texts]
+    return by_module(named, "--isc")
+
+
+def module_changes(alpha: Sequence[str], fd: Sequence[str], f1: Sequence[str]) -> dict[str, dict[str, Any]]:
+    return {
+        "alpha_isc_per_c": {
+            n: _fraction(v, "--alpha-isc") for n, v in by_module(alpha, "--alpha-isc").items()
+        },
+        "fd": {name: _fraction(value, "--fd") for name, value in by_module(fd, "--fd").items()},
+        "f1": {n: tuple(_number(x, "--f1") for x in v.split(",")) for n, v in by_module(f1, "--f1").items()},
+    }
+
+
+def terms(texts: Sequence[str]) -> dict[str, float]:
+    given = by_module(texts, "--budget")
+    if not set(given) <= set(TERMS):
+        raise InputError(f"--budget takes TERM=NUMBER, with one of these terms: {', '.join(TERMS)}.")
+    return {TERMS[name][0]: TERMS[name][1] * _number(value, "--budget") for name, value in given.items()}
+
+
+def reference_device(name: str | None, path: Path | None, options: ReadOptions) -> ReferenceDevice | None:
+    if bool(name) != bool(path):
+        raise InputError("A comparison needs both --reference NAME and --reference-f2 FILE.")
+    return ReferenceDevice(name, *_curve(path, "f2", options)) if name and path else None
+
+
+def directional_response(path: Path | None, options: ReadOptions) -> DirectionalResponse | None:
+    return DirectionalResponse(*_curve(path, "response", options)) if path else None
+
+
+def _curve(path: Path, name: str, options: ReadOptions) -> tuple[tuple[float, ...], ...]:
+    """The angles, values and standard uncertainties of a certificate, by rising angle."""
+    table = read_table(path, options)
+    columns = [table.find(header) for header in ("aoi", name, "u")]
+    values = table.numbers(columns) * [0.01 if column.unit == "%" else 1.0 for column in columns]
+    if gaps := np.argwhere(np.isnan(values)).tolist():
+        raise InputError(f"{table.where(gaps[0][0], columns[gaps[0][1]])}: the value is missing. Fill it in.")
+    return tuple(map(tuple, values[np.argsort(values[:, 0])].T.tolist()))
+
+
+def _fraction(text: str, option: str) -> float:
+    return _number(text[:-1], option) / 100 if text.endswith("%") else _number(text, option)
+
+
+def _number(text: str, option: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{option}: {text!r} is not a number. Write it with a decimal point, like 0.0005.")
+    return value

@@ -1,0 +1,176 @@
+"""What `heliodaq aoi` does with each kind of input."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from analysis import InputError, Notice
+from analysis.aoi import Budget, Module, Options, Site, SweepResult, check_tracker
+from analysis.aoi.files import FileSweep, Headers, read_sweep
+from analysis.aoi.pyranometers import compare_pyranometers
+from analysis.tables import ReadOptions, Table, quantity_of, read_table
+from config import Station
+from config.channels import Thermocouple
+from daq.calibration import calibrated, overdue_calibrations
+from daq.cli.aoi_settings import Settings
+from daq.cli.output import print_json, show, warn
+from daq.reports.aoi import ReportContext, write_aoi_report
+from daq.reports.csv_files import write_csv
+from daq.store import Database, SweepStore
+from daq.sweep.report import calibration_rows, write_sweep_report
+from daq.sweep.results import analyse_stored, budget_of, modules_of, site_of
+
+Outcome = tuple[SweepResult, dict[str, Any]]
+
+
+def from_database(
+    url: str, sweep_id: int, calibration: Station | None, settings: Settings, out: Path | None
+) -> Outcome:
+    with Database(url, create=False) as database:
+        stored = SweepStore(database).load(sweep_id)
+    analysed = analyse_stored(stored, calibration=calibration, analyse=settings.analyse)
+    return analysed.result, analysed.to_dict() | {
+        "report": write_sweep_report(analysed, out) if out else None
+    }
+
+
+def from_files(
+    paths: Sequence[Path],
+    headers: Headers,
+    reading: ReadOptions,
+    station: Station | None,
+    settings: Settings,
+    clock_offset_s: float | None,
+    out: Path | None,
+) -> Outcome:
+    site = settings.changed_site(site_of(station) if station else None)
+    budget = budget_of(station) if station else Budget()
+    sweep = read_sweep(
+        paths,
+        headers,
+        reading,
+        site=site,
+        clock_offset_s=clock_offset_s,
+        needs_dates=bool(site and settings.modules["f1"]),
+        calibrate=partial(_from_raw_signals, station),
+    )
+    modules = _modules(sweep, station, settings)
+    result = settings.analyse(sweep.samples, modules, budget, Options(site=site))
+    if all(len(module.points) < 2 for module in result.modules):
+        raise InputError(
+            f"{paths[0]} has no usable reading away from AOI 0. Check that AOI is in degrees, or write the "
+            "unit in its header, like aoi (rad)."
+        )
+    warnings = [*sweep.warnings, *_instrument_warnings(sweep, station)]
+    report = write_aoi_report(result, out, _context(paths, sweep, site, station, warnings)) if out else None
+    content = result.to_dict() | {"clock_offset_s": sweep.clock_offset_s, "report": report}
+    return result, content | {"warnings": [*map(asdict, warnings), *content["warnings"]]}
+
+
+def compare_in_file(
+    paths: Sequence[Path],
+    names: tuple[str, str],
+    headers: Headers,
+    reading: ReadOptions,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    if len(paths) > 1:
+        raise InputError("--compare-pyranometers takes one file, with the angle and both pyranometers.")
+    table = read_table(paths[0], reading)
+    aoi_deg = table.numbers(table.find("aoi", chosen=headers.shared.get("aoi"), option="--aoi"), "deg")
+    first, second = (
+        table.numbers(table.find(chosen=n, option="--compare-pyranometers"), "W/m2") for n in names
+    )
+    points = compare_pyranometers(aoi_deg, first, second)
+    warnings = [asdict(notice) for notice in table.notices]
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        write_csv(out / "pyranometers.csv", list(points.columns), points.round(6).to_numpy().tolist())
+    if as_json:
+        print_json(
+            {"first": names[0], "second": names[1], "points": points.to_dict("records"), "warnings": warnings}
+        )
+        return
+    show(
+        points.round(
+            {"aoi": 1, "first": 1, "second": 1, "difference_percent": 1, "relative_ratio": 4}
+        ).to_string(index=False)
+    )
+    warn(warnings)
+
+
+def _from_raw_signals(station: Station | None, table: Table) -> pd.DataFrame | None:
+    """The station's channels, if the table has all its logger's fields and they are not converted already."""
+    if station is None:
+        return None
+    channels = station.channels().values()
+    found = {channel.field: table.matching(channel.field) for channel in channels}
+    if not all(
+        len(columns) == 1 and quantity_of(columns[0].unit) != "irradiance" for columns in found.values()
+    ):
+        return None
+    raw = {
+        c.field: table.numbers(found[c.field][0], "°C" if isinstance(c, Thermocouple) else "mV")
+        for c in channels
+    }
+    rows = zip(*(values.tolist() for values in raw.values()), strict=True)
+    return pd.DataFrame([calibrated(station, dict(zip(raw, row, strict=True))) for row in rows])
+
+
+def _modules(sweep: FileSweep, station: Station | None, settings: Settings) -> list[Module]:
+    """Also gives a module that needs no temperature, and has none, a column at 25 °C."""
+    known = {module.name.casefold(): module for module in modules_of(station)} if station else {}
+    settings.require_known(sweep.module_names)
+    modules = []
+    for name in sweep.module_names:
+        alpha_per_c, module = settings.given("alpha_isc_per_c", name), known.get(name.casefold())
+        if module is None and alpha_per_c is None:
+            listed = (
+                f" The station file has only {', '.join(m.name for m in known.values())}." if known else ""
+            )
+            raise InputError(
+                f"Give the temperature coefficient of Isc for {name!r}, like --alpha-isc 0.0005 for 0.05 %/°C.{listed}"
+            )
+        if f"tc_{name}" not in sweep.samples.columns:
+            if alpha_per_c != 0:
+                raise InputError(
+                    f"No column holds the temperature of {name!r}. Name one with --tc, or give --alpha-isc 0 "
+                    "to do without."
+                )
+            sweep.samples[f"tc_{name}"] = 25.0
+        modules.append(replace(module, name=name) if module else Module(name, alpha_per_c))
+    return modules
+
+
+def _instrument_warnings(sweep: FileSweep, station: Station | None) -> list[Notice]:
+    if station is None:
+        return check_tracker(sweep.samples)
+    orientation, samples = station.orientation, sweep.samples
+    warnings = check_tracker(samples, orientation.agreement_deg) if orientation else check_tracker(samples)
+    return warnings + (
+        overdue_calibrations(station, samples["time"].min().date()) if "time" in samples else []
+    )
+
+
+def _context(
+    paths: Sequence[Path],
+    sweep: FileSweep,
+    site: Site | None,
+    station: Station | None,
+    warnings: list[Notice],
+) -> ReportContext:
+    facts = {"Files": ", ".join(map(str, paths))}
+    # Times of day and elapsed seconds are placed on a stand-in date, in 2000 or before.
+    if "time" in sweep.samples.columns and (start := sweep.samples["time"].min()).year > 2000:
+        facts["First reading"] = f"{start:%Y-%m-%d %H:%M:%S %Z}".strip()
+    if site:
+        facts["Site"] = f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°, {site.altitude_m:.0f} m"
+    facts |= sweep.facts | {"Analysed with": f"heliodaq {version('heliodaq')}"}
+    title = f"Sweep in {', '.join(path.name for path in paths)}"
+    return ReportContext(title, facts, [], calibration_rows(station) if station else [], warnings)
