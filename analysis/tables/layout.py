@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 
 from analysis.notices import InputError
 from analysis.tables import problems
@@ -85,15 +86,22 @@ def no_rows(log: Log) -> EmptyTableError:
 
 
 def _toa5_layout(head: list[Row], log: Log) -> Layout:
+    rows = [row for row in head[1:] if not is_comment(row.cells)]
+    widest = max((len(filled(row.cells)) for row in rows), default=0)
+    rows = list(dropwhile(lambda row: 2 * len(filled(row.cells)) <= widest, rows))
     # Rows of units and processing may be blank, or lost when another program saved the file.
-    described = [r for r in head[2:4] if not any(kind_of(cell) in VALUES for cell in r.cells[:1])]
-    data = head[2 + len(described) :]
+    described = list(takewhile(lambda row: not _is_mostly_values(row), rows[1:3]))
+    data = rows[1 + len(described) :]
     if not data:
         raise no_rows(log)
     units = next((row for row in described[:1] if not _is_processing(row)), None)
-    preamble = (tuple(head[0].cells),)
-    layout = _assemble(head[1], units, [head[1], *described], data, preamble, log)
+    layout = _assemble(rows[0], units, [rows[0], *described], data, (tuple(head[0].cells),), log)
     return replace(layout, header_rows=(head[0], *layout.header_rows), is_toa5=True)
+
+
+def _is_mostly_values(row: Row) -> bool:
+    kinds = [kind_of(cell) for cell in filled(row.cells)]
+    return "time" in kinds or 2 * sum(kind in VALUES for kind in kinds) >= len(kinds)
 
 
 def _column_kinds(rows: Sequence[Row]) -> list[str]:
@@ -176,8 +184,7 @@ def _names_row(header: list[Row], data: list[Row], kinds: list[str]) -> Row | No
 
     def merit(row: Row) -> tuple[bool, int, bool, int]:
         cells = filled(row.cells[: len(kinds)])
-        mostly_values = 2 * sum(kind_of(cell) in VALUES for cell in cells) >= len(cells)
-        like_data = mostly_values or any((i, cell_at(row, i)) in known_texts for i in text_columns)
+        like_data = _is_mostly_values(row) or any((i, cell_at(row, i)) in known_texts for i in text_columns)
         return not explains_another(row), len(cells), not like_data, row.line
 
     text_columns = [index for index, kind in enumerate(kinds) if kind == "text"]

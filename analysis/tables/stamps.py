@@ -126,13 +126,14 @@ class _Reader:
     def count_us(self) -> Integers:
         """Since 1970, from Unix time or a spreadsheet's serial day."""
         if self.has("epoch"):
-            unit_us = 10 ** min(6, 16 - min(len(self.match["epoch"]), 16))
+            unit_us: int = 10 ** min(6, 16 - min(len(self.match["epoch"]), 16))
             part_us: Integers = np.rint(self.fraction() * unit_us).astype(np.int64)
             return self.number("epoch", 16) * unit_us + part_us
         # Eight decimals of a day do not resolve a millisecond.
         step_us = 1000 if len(self.match["fraction"] or "") > 8 else _SECOND_US
-        clock_us = np.rint(self.fraction() * _DAY_US / step_us).astype(np.int64) * step_us
-        return (self.number("serial") - _SERIAL_OF_1970) * _DAY_US + clock_us
+        count_us: Integers = np.rint(self.fraction() * _DAY_US / step_us).astype(np.int64) * step_us
+        count_us += (self.number("serial") - _SERIAL_OF_1970) * _DAY_US
+        return count_us
 
     def clock_us(self) -> tuple[Integers, NDArray[np.bool_]]:
         hour, minute, second = self.number("hour"), self.number("minute"), self.number("second")

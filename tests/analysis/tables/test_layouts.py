@@ -169,3 +169,11 @@ def test_limits(read, tmp_path, monkeypatch):
     monkeypatch.setattr(problems, "MAX_LOADED_BYTES", 5000)
     with pytest.raises(InputError, match="more than the limit"):
         read(gzip.compress(b"1,2\n" * 2000) + gzip.compress(b"1,2\n"))
+
+
+@pytest.mark.parametrize("top", ["TOA5\tRoof\n", "TOA5\tRoof\n# checked\nReport\n", ""])
+def test_a_logger_file_saved_again_by_another_program(read, top):
+    header = top + "TIMESTAMP\tRECORD\tIsc\nTS\tRN\tmA\n\t\tAvg\n"
+    table = read(header + "2024-01-01 24:00:00\t7\t1.250\n2024-01-02 00:01:00\t8\tNAN\n")
+    np.testing.assert_array_equal(table.numbers(table.find("isc"), "A"), [0.00125, np.nan])
+    assert str(table.times(table.time_column())[0]) == "2024-01-02 00:00:00"
