@@ -1,0 +1,62 @@
+"""What goes into a survey's analysis."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.notices import Notice
+
+Floats = NDArray[np.float64]
+
+TITLES = {"pmax": "Pmax", "isc": "Isc", "voc": "Voc", "ff": "FF"}
+PARAMETERS = tuple(TITLES)
+CAUSES = ("isc", "voc", "ff")
+_MAX_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a file leaves open. `columns` maps a plain header to the file's own.
+
+    `years` and the temperature coefficients (per °C, or % per °C) serve rows that have none.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    years: float | None = None
+    alpha_isc: float | None = None
+    beta_voc: float | None = None
+    gamma_pmax: float | None = None
+    at_stc: bool = False
+    loss_sign: Literal["positive", "negative"] | None = None
+    keep_repeats: bool = False
+
+
+@dataclass(frozen=True)
+class Excluded:
+    line: int
+    module: str
+    model: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`modules` has line, module, model, years, defects (a tuple of names) and each parameter in %/yr.
+
+    `headers` maps each plain header to the file's column that was read for it.
+    """
+
+    modules: pd.DataFrame
+    excluded: tuple[Excluded, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+def listed(items: Iterable[object]) -> str:
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - _MAX_LISTED:,} more" if len(texts) > _MAX_LISTED else ""
+    return ", ".join(texts[:_MAX_LISTED]) + more

@@ -1,0 +1,127 @@
+"""Annual rates from I-V results and their references."""
+
+import numpy as np
+import pandas as pd
+
+from analysis.survey.records import Floats, Settings
+from analysis.survey.rows import Rows, filled
+from analysis.survey.translation import translate_to_stc
+from analysis.survey.values import (
+    COEFFICIENTS,
+    UNITS,
+    Values,
+    as_fraction,
+    has_values,
+    read_coefficient,
+    read_nameplates,
+    read_values,
+)
+
+_MIN_FF = 0.1
+_MAX_OVER_REFERENCE = 1.5
+_IRRADIANCE_W_M2, _BEST_IRRADIANCE_W_M2 = (400, 1300), (800, 1100)
+_TEMPERATURE_C = (-10, 85)
+_PERCENT_PER_C = {"alpha_isc": (-0.05, 0.2), "beta_voc": (-0.6, -0.18), "gamma_pmax": (-0.7, -0.1)}
+
+
+def rates_from_traces(rows: Rows, years: Floats, settings: Settings, plates: Rows | None) -> Values:
+    """100 (value / reference − 1) / years, for each parameter."""
+    values, reference = read_values(rows), read_values(rows, "_ref")
+    translates = _wants_translation(rows, settings)
+    rated = read_nameplates(plates, rows.text("model"), with_coefficients=translates) if plates else {}
+    _check(rows, values, "")
+    used_rated = np.any([np.isnan(reference[name]) for name in UNITS], axis=0)
+    reference = {name: filled(reference[name], rated.get(name)) for name in UNITS}
+    if translates:
+        values = _at_stc(rows, values, reference, rated, settings)
+    if plates is None and not has_values(rows, "_ref"):
+        reference = _baseline(rows, values, years)
+    _check(rows, reference, "_ref")
+    if plates:
+        rows.notices += [*plates.table.notices, *plates.notices]
+        message = "the reference is the nameplate, so rates include its tolerance and any early loss."
+        rows.note("nameplate_reference", message, used_rated)
+    ratios = {name: values[name] / reference[name] for name in UNITS}
+    for name, ratio in ratios.items():
+        reason = f"{name} is {{:.3g}} times its reference; check the unit and the model"
+        rows.reject(ratio > _MAX_OVER_REFERENCE, reason, ratio)
+    ratios["ff"] = ratios["pmax"] / (ratios["isc"] * ratios["voc"])
+    return {name: 100 * (ratio - 1) / years for name, ratio in ratios.items()}
+
+
+def _check(rows: Rows, values: Values, suffix: str) -> None:
+    for name, column in values.items():
+        title = f"the reference {name}{suffix}" if suffix else name
+        rows.reject(np.isnan(column), f"{title} is missing")
+        rows.reject(column <= 0, f"{title} is {{:g}}, not above zero", column)
+    ff, title = values["pmax"] / (values["isc"] * values["voc"]), "the reference FF" if suffix else "FF"
+    rows.reject(ff > 1, f"{title} is {{:.3g}}, above 1", ff)
+    rows.reject(ff < _MIN_FF, f"{title} is {{:.3g}}, below {_MIN_FF}; check the units", ff)
+
+
+def _baseline(rows: Rows, values: Values, years: Floats) -> Values:
+    """The mean of the rows at zero years: the module's own, or else its model's."""
+    is_new = (years == 0) & rows.usable
+    if not is_new.any():
+        raise rows.lacking(
+            "one of isc_ref, voc_ref and pmax_ref",
+            "Add them, name them like --column isc_ref=HEADER, or give --nameplate FILE.",
+        )
+    new = pd.DataFrame(values)
+    new.loc[~is_new] = np.nan
+    models, modules = pd.Series(rows.text("model")), pd.Series(rows.text("module"))
+    means = new.groupby([models, modules]).transform("mean").fillna(new.groupby(models).transform("mean"))
+    message = "with no reference columns, these rows at zero years are the reference."
+    rows.note("baseline_reference", message, is_new)
+    rows.reject(is_new, "at zero years, it serves as the reference")
+    return {name: means[name].to_numpy() for name in UNITS}
+
+
+def _wants_translation(rows: Rows, settings: Settings) -> bool:
+    if settings.at_stc or "stc" in rows.headers["isc"].lower():
+        return False
+    if rows.has("irradiance") != rows.has("temperature"):
+        absent = "temperature" if rows.has("irradiance") else "irradiance"
+        message = f"There is no {absent} column, so the values were taken as already corrected to STC."
+        rows.note("stc_assumed", message)
+    return rows.has("irradiance", "temperature")
+
+
+def _at_stc(rows: Rows, values: Values, reference: Values, rated: Values, settings: Settings) -> Values:
+    irradiance, temperature = rows.numbers("irradiance", "W/m2"), rows.numbers("temperature", "°C")
+    is_blank = np.isnan(irradiance) & np.isnan(temperature)
+    rows.note("stc_assumed", "with no irradiance or temperature, the values were taken as at STC.", is_blank)
+    is_off = ~is_blank & ((irradiance != 1000) | (temperature != 25))
+    _require(rows, is_off, "irradiance", irradiance, _IRRADIANCE_W_M2, "W/m²")
+    _require(rows, is_off, "temperature", temperature, _TEMPERATURE_C, "°C")
+    coefficients = {}
+    for role in COEFFICIENTS:
+        found = filled(read_coefficient(rows, role, reference), rated.get(role))
+        if (stated := getattr(settings, role)) is not None:
+            found = filled(found, as_fraction(role, np.array([stated])))
+        cure = f"give it, or --{role.replace('_', '-')}, or --at-stc if the values are already corrected"
+        rows.reject(is_off & np.isnan(found), f"measured off STC, but {role} is missing; {cure}")
+        _require(rows, is_off, role, 100 * found, _PERCENT_PER_C[role], "%/°C")
+        coefficients[role] = found
+    moved = translate_to_stc(
+        *values.values(), irradiance_w_m2=irradiance, temperature_c=temperature, **coefficients
+    )
+    message = (
+        "translated to STC: Isc and Pmax in proportion to irradiance, Voc by its logarithm, each with its "
+        "temperature coefficient. Series resistance and spectrum are not corrected. "
+        "If the values were already corrected, give --at-stc."
+    )
+    rows.note("translated", message, is_off)
+    low, high = _BEST_IRRADIANCE_W_M2
+    message = f"outside {low} to {high} W/m², translated Pmax and FF can be wrong by several percent."
+    rows.note("far_from_stc", message, (irradiance < low) | (irradiance > high))
+    return {name: np.where(is_off, new, values[name]) for name, new in zip(UNITS, moved, strict=True)}
+
+
+def _require(
+    rows: Rows, where: np.ndarray, name: str, values: Floats, limits: tuple[float, float], unit: str
+) -> None:
+    low, high = limits
+    rows.reject(where & np.isnan(values), f"{name} is missing")
+    reason = f"{name} is {{:g}} {unit}, outside the {low:g} to {high:g} that can be translated"
+    rows.reject(where & ((values < low) | (values > high)), reason, values)

@@ -1,0 +1,107 @@
+"""heliodaq survey"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from analysis import InputError
+from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
+from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
+
+# The numerical libraries are imported late, so that --help does not wait for them.
+if TYPE_CHECKING:
+    from analysis.survey import SurveyResult
+
+app = new_app()
+
+_Coefficient = Annotated[
+    float | None, typer.Option(metavar="PER_C", help="Temperature coefficient, for rows off STC without one.")
+]
+
+
+@app.command()
+def survey(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="Columns module, model, years, isc, voc, pmax, isc_ref, voc_ref, pmax_ref and optionally "
+            "defects; or ready rates."
+        ),
+    ],
+    nameplate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="References by model: model, isc, voc, pmax.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=HEADER", help="Which column is which, like years=Age. May be repeated."),
+    ] = None,
+    years: Annotated[float | None, typer.Option(metavar="N", help="The age of rows without one.")] = None,
+    alpha_isc: _Coefficient = None,
+    beta_voc: _Coefficient = None,
+    gamma_pmax: _Coefficient = None,
+    at_stc: Annotated[
+        bool, typer.Option("--at-stc", help="The values are already corrected to STC.")
+    ] = False,
+    loss_sign: Annotated[
+        Literal["positive", "negative"] | None, typer.Option(help="How ready rates write a loss.")
+    ] = None,
+    keep_repeats: Annotated[
+        bool, typer.Option("--keep-repeats", help="Count every row, even where a module's id repeats.")
+    ] = False,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    timezone: Timezone = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find how fast each model degrades, and which I-V parameter and which defect go with the loss."""
+    from analysis.survey import Settings, analyse_survey, read_survey
+
+    settings = Settings(
+        _columns(column or []), years, alpha_isc, beta_voc, gamma_pmax, at_stc, loss_sign, keep_repeats
+    )
+    options = read_options(date_order, decimal, encoding, sheet, timezone)
+    result = analyse_survey(read_survey(file, settings, options, nameplate))
+    report = _write_report(result, [file, *filter(None, [nameplate])], out) if out else None
+    if as_json:
+        print_json({**result.to_dict(), "report": report})
+    else:
+        _show(result, report)
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"--column takes NAME=HEADER, like years=Age, not {pair!r}.")
+    return {name.strip().lower(): header for name, header in (pair.split("=", 1) for pair in pairs)}
+
+
+def _write_report(result: "SurveyResult", inputs: list[Path], out: Path) -> Path:
+    from daq.reports import ReportContext
+    from daq.reports.survey import CSV_FILES, write_survey_report
+
+    for path in inputs:
+        if any((out / name).exists() and (out / name).samefile(path) for name in CSV_FILES):
+            raise InputError(f"The report would overwrite {path}. Give --out another folder.")
+    say("Writing the report")
+    return write_survey_report(result, out, ReportContext(inputs[0].name, {}, (), ()))
+
+
+def _show(result: "SurveyResult", report: Path | None) -> None:
+    from daq.reports import survey_text as text
+
+    show(text.headline(result))
+    for model in result.models:
+        show("\n" + "\n".join(text.model_lines(model)))
+    lines = [
+        *(f"Left out line {row.line}: {row.reason}." for row in result.survey.excluded),
+        *(f"{name} is from {header!r}." for name, header in result.survey.headers.items() if name != header),
+        *([f"Report: {report}"] if report else []),
+    ]
+    if lines:
+        show("\n" + "\n".join(lines))
+    warn(asdict(notice) for notice in result.warnings)
