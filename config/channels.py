@@ -90,6 +90,20 @@ class Thermocouple(Channel):
     limit_c: NotNegative = 1.0
 
 
+class WindConfig(Channel):
+    """Speed = reading × scale + offset. The programs that heliodaq writes log a voltage, in mV."""
+
+    scale: Positive = 1.0
+    offset_m_s: Number = 0.0
+    full_scale_v: Annotated[Positive, Field(le=300)] = 5.0
+    stow_above_m_s: Annotated[Positive, Field(le=60)]
+    calm_share: Annotated[Positive, Field(le=1)] = 0.8
+    calm_for_s: Annotated[NotNegative, Field(le=86400)] = 600.0
+    poll_s: Annotated[Number, Field(ge=1, le=60)] = 1.0
+    silent_s: Annotated[Positive, Field(le=3600)] = 30.0
+    stuck_s: Positive = 21600.0
+
+
 class ModuleConfig(Section):
     name: Name
     technology: Name | None = None

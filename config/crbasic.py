@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from config.channels import Channel, CurrentTransducer, Radiometer
+from config.channels import Channel, CurrentTransducer, Radiometer, WindConfig
 from config.rendering import render
 from config.section import ConfigError
 from config.station import Station
@@ -30,7 +30,7 @@ def crbasic_program(station: Station) -> str:
     logger = station.logger
     if logger is None or logger.driver != "cr1000":
         raise ConfigError('A CRBasic program needs a [logger] table with driver = "cr1000".')
-    channels = station.channels()
+    channels = station.logged_channels()
     inputs = {key: _input(key, channel) for key, channel in channels.items()}
     last_set = max((number for kind, number in inputs.values() if kind == "mux"), default=0)
     if last_set and ("diff", _MUX_COMMON_INPUT) in inputs.values():
@@ -71,7 +71,7 @@ def _reading(key: str, channel: Channel, terminal: int, mains_hz: int) -> _Readi
         # The C suffix makes a broken thermopile wire read NAN.
         span = _range_for(key, channel.sensitivity_uv_per_w_m2 * _BRIGHTEST_W_M2 / 1000)
         span += "C" if _RANGES_MV[span] <= 250 else ""
-    elif isinstance(channel, CurrentTransducer):
+    elif isinstance(channel, CurrentTransducer | WindConfig):
         span = _range_for(key, channel.full_scale_v * 1000)
     else:
         instruction = f"TCDiff({channel.field},1,mV7_5C,{terminal},TypeT,PanelC,True,0,_{mains_hz}Hz,1,0)"

@@ -5,11 +5,11 @@ import socket
 
 from config.rendering import render
 
-_SERVED = ("logger", "orientation", "tracker", "clock")
+_SERVED = ("logger", "orientation", "tracker", "clock", "roof", "carport", "shed", "field")
 
 
 def example_station(*, simulated: bool = False, logger: str = "cr1000", tracker: str = "rotctld") -> str:
-    """A five-module station. A simulated one gets loopback ports that are free now."""
+    """A five-module station. A simulated one gets four meters, and loopback ports that are free now."""
     ports = dict(zip(_SERVED, _free_ports(len(_SERVED)), strict=True)) if simulated else {}
     return render("station.toml.j2", simulated=simulated, ports=ports, logger=logger, tracker=tracker)
 

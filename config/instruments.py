@@ -11,6 +11,7 @@ from config.tracker_map import TrackerRegisters
 Address = Annotated[str, Field(min_length=1, max_length=200)]
 BaudRate = Annotated[int, Field(ge=150, le=921600)]
 Timeout = Annotated[Positive, Field(le=60)]
+TableName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,19}$")]
 PakBusAddress = Annotated[int, Field(ge=1, le=4094)]
 
 
@@ -27,7 +28,7 @@ class LoggerConfig(Section):
     router_address: PakBusAddress | None = None
     # Excluded, so that no snapshot, page or log can hold it.
     security_code: int = Field(0, ge=0, le=65535, exclude=True, repr=False)
-    table: str = Field("Sweep", pattern=r"^[A-Za-z][A-Za-z0-9_]{0,19}$")
+    table: TableName = "Sweep"
     scan_s: Annotated[Number, Field(ge=0.1, le=10)] = 1.0
     mains_hz: Literal[50, 60] = 60
     clock_tolerance_s: Positive = 1.0

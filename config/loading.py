@@ -1,39 +1,27 @@
-"""Reads a station file, and turns whatever is wrong with it into key-and-cure messages."""
+"""Reads a station file."""
 
-import codecs
-import difflib
 import tomllib
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
-
+from config.reading import read_text, validate
 from config.section import ConfigError
 from config.station import Station
 
-MAX_STATION_BYTES = 5_000_000
-_PATTERN_CURES = {
-    "field": "must be a logger field name such as Isc_1 or Isc(1)",
-    "table": "must be a logger table name: a letter, then up to 19 letters, digits or _",
-}
-_TYPE_CURES = {
-    "float_type": "must be a number, without quotes and with a decimal point, such as 1.5",
-    "tuple_type": "must be a list in square brackets",
-    "model_type": "must be a table of keys",
-    "date_from_datetime_parsing": "must be a date such as 2027-06-30",
-    "timezone_aware": "needs a UTC offset, such as 2027-01-15T12:00:00-07:00",
-}
-SectionT = TypeVar("SectionT", bound=BaseModel)
+__all__ = ["load_station", "parse_station", "validate"]
 
 
 def load_station(path: str | Path) -> Station:
-    """Read a station file, or the `station.toml` in a folder. A database file is taken to lie beside it."""
+    """Read a station file, or the `station.toml` in a folder. Relative paths start beside it."""
     path = Path(path)
     if path.is_dir():
         path /= "station.toml"
-    station = parse_station(_read_text(path), source=str(path))
-    return station.model_copy(update={"database": _beside(path.parent, station.database)})
+    station = parse_station(read_text(path), source=str(path))
+    placed = {
+        "database": _beside(path.parent, station.database),
+        "meters": tuple(meter.beside(path.parent) for meter in station.meters),
+        "service": station.service.beside(path),
+    }
+    return station.model_copy(update=placed)
 
 
 def parse_station(text: str, *, source: str = "The station file") -> Station:
@@ -49,65 +37,8 @@ def parse_station(text: str, *, source: str = "The station file") -> Station:
     return validate(Station, tables, source=source)
 
 
-def validate(section: type[SectionT], values: Mapping[str, Any], *, source: str) -> SectionT:
-    try:
-        return section.model_validate(values)
-    except ValidationError as error:
-        problems = [_explain(section, problem) for problem in error.errors()]
-        raise ConfigError("\n  ".join([f"{source} cannot be used:", *problems])) from None
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_STATION_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"Cannot read {path}: {error.strerror}. `heliodaq init DIR` writes one.") from None
-    if len(raw) > MAX_STATION_BYTES:
-        raise ConfigError(f"{path} is over {MAX_STATION_BYTES // 10**6} MB. Is it a station file?")
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ConfigError(f"{path}, line {line}, is not UTF-8 text. Save the file as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def _beside(folder: Path, database: str) -> str:
     scheme, is_url, file = database.partition(":///")
     if is_url and scheme == "sqlite":
         database = file
     return database if "://" in database else str((folder / Path(database).expanduser()).resolve())
-
-
-def _explain(section: type[BaseModel], problem: Mapping[str, Any]) -> str:
-    place, kind = problem["loc"], problem["type"]
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
-    if kind == "missing":
-        cure = "is missing; add it"
-    elif kind == "extra_forbidden":
-        known = _keys_at(section, place[:-1])
-        close = difflib.get_close_matches(str(place[-1]).lower(), known, n=1)
-        cure = "is not a known key; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(known)}")
-    elif kind == "string_pattern_mismatch" and place[-1] in _PATTERN_CURES:
-        cure = _PATTERN_CURES[place[-1]]
-    else:
-        message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        cure = _TYPE_CURES.get(kind, message)
-    return f"{key}: {cure}" if key else cure
-
-
-def _keys_at(section: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
-    for part in place:
-        if isinstance(part, str) and part in section.model_fields:
-            section = next(_sections_in(section.model_fields[part].annotation), section)
-    return list(section.model_fields)
-
-
-def _sections_in(annotation: object) -> Iterator[type[BaseModel]]:
-    inner = get_args(annotation)
-    if not inner and isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in inner:
-        yield from _sections_in(argument)

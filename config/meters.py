@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, Strict, field_validator, model_validator
 
 from config.instruments import Address, BaudRate, Timeout
+from config.reading import read_text, validate
 from config.section import ConfigError, Name, NotNegative, Number, Positive, Section, first_repeat
 
 _MAPS_FOLDER = Path(__file__).with_name("meter_maps")
@@ -132,6 +133,11 @@ class MeterConfig(Section):
             raise ValueError("unit 0 is RTU's broadcast, which no meter answers; give the meter's own id")
         return self
 
+    @property
+    def key(self) -> str:
+        """Its name among all of a station's instruments."""
+        return f"meter:{self.name}"
+
     def beside(self, folder: Path) -> Self:
         """With a map file's path taken from this folder."""
         if self.driver in METER_DRIVERS:
@@ -184,13 +190,10 @@ def _built_in_map(name: str) -> RegisterMap:
 
 
 def _read_map(path: Path) -> RegisterMap:
-    # Imported here, because loading imports the station's schema, which imports this module.
-    from config.loading import _read_text, validate
-
     if not path.is_file():
         raise ConfigError(f"There is no register map at {path}. Check the meter's driver key.")
     try:
-        tables = tomllib.loads(_read_text(path))
+        tables = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ConfigError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes; write an address as 72 or 0x0048."

@@ -1,6 +1,7 @@
 """What every table of the station file has in common."""
 
 from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
@@ -21,6 +22,15 @@ def _printable(text: str) -> str:
     return text.strip()
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name such as America/Phoenix") from None
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 Name = Annotated[str, Field(max_length=100), AfterValidator(_printable)]
 Number = Annotated[float, Strict()]
 Positive = Annotated[Number, Field(gt=0)]

@@ -2,34 +2,34 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import AwareDatetime, Field, field_validator, model_validator
+from pydantic import AwareDatetime, Field, model_validator
 
-from config.channels import Channel, ModuleConfig, Radiometers
+from config.channels import Channel, ModuleConfig, Radiometers, WindConfig
 from config.instruments import Address, LoggerConfig, OrientationConfig, TrackerConfig
-from config.section import ConfigError, Name, Number, Section, first_repeat
+from config.meters import MeterConfig, check_meters
+from config.section import ConfigError, Name, Number, Section, ZoneName, first_repeat
+from config.service import ServiceSettings
 from config.sweep import SweepSettings
+from config.systems import SystemConfig
 
-_SIMULATED_ADDRESSES = ("tcp://127.0.0.1:", "rtu+tcp://127.0.0.1:", "/dev/pts/", "/dev/ttys")
+_SIMULATED_ADDRESSES = (
+    "tcp://127.0.0.1:",
+    "rtu+tcp://127.0.0.1:",
+    "socket://127.0.0.1:",
+    "/dev/pts/",
+    "/dev/ttys",
+)
 
 
 class Site(Section):
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
     longitude_deg: Annotated[Number, Field(ge=-180, le=180)]
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
-    timezone: str
+    timezone: ZoneName
     magnetic_declination_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; use a name such as America/Phoenix") from None
-        return name
 
     @property
     def zone(self) -> ZoneInfo:
@@ -69,8 +69,20 @@ class Station(Section):
     tracker: TrackerConfig | None = None
     radiometers: Radiometers | None = None
     modules: tuple[ModuleConfig, ...] = ()
+    wind: WindConfig | None = None
     sweep: SweepSettings = SweepSettings()
+    meters: tuple[MeterConfig, ...] = ()
+    systems: tuple[SystemConfig, ...] = ()
+    service: ServiceSettings = ServiceSettings()
     simulation: Simulation | None = None
+
+    @property
+    def can_sweep(self) -> bool:
+        return all(getattr(self, key) for key in Rig.__annotations__)
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that bears on a sweep, as plain data without secrets."""
+        return self.model_dump(mode="json", exclude={"meters", "systems", "service"})
 
     def rig(self) -> Rig:
         if self.logger and self.orientation and self.tracker and self.radiometers and self.modules:
@@ -89,20 +101,26 @@ class Station(Section):
             found[f"tc_{module.name}"] = module.tc
         return found
 
+    def logged_channels(self) -> dict[str, Channel]:
+        """What the logger measures: those of a sweep, and the wind."""
+        return self.channels() | ({"wind": self.wind} if self.wind else {})
+
     def addresses(self) -> dict[str, str]:
-        """Every instrument's address, by its key in the file. A manual tracker has none."""
+        """Every instrument's address, by its key in the file or as `meter:NAME`. A manual tracker has none."""
         instruments = {"logger": self.logger, "orientation": self.orientation, "tracker": self.tracker}
         return {
             key: instrument.address
             for key, instrument in instruments.items()
             if instrument and instrument.address
-        }
+        } | {meter.key: meter.address for meter in self.meters}
 
     @model_validator(mode="after")
     def _nothing_twice(self) -> Self:
-        channels = self.channels().values()
+        check_meters(self.meters)
+        channels = self.logged_channels().values()
         for key, items in (
             ("name in [[modules]]", [module.name for module in self.modules]),
+            ("name in [[systems]]", [system.name for system in self.systems]),
             ("field", [channel.field for channel in channels]),
             ("input", [channel.input for channel in channels if channel.input]),
         ):
@@ -111,9 +129,27 @@ class Station(Section):
         return self
 
     @model_validator(mode="after")
+    def _systems_are_spelt_as_their_meters(self) -> Self:
+        meters = {meter.name.casefold(): meter.name for meter in self.meters}
+        for system in self.systems:
+            if (name := meters.get(system.name.casefold(), system.name)) != system.name:
+                raise ValueError(
+                    f"system {system.name!r} and meter {name!r} differ in case; spell both alike"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _unattended_moves_have_a_motor(self) -> Self:
+        if self.wind and not (self.logger and self.tracker):
+            raise ValueError("[wind] needs a [logger] that measures it and a [tracker] to stow; add them")
+        if self.service.sweep_at and not (self.can_sweep and self.rig().tracker.driver != "manual"):
+            raise ValueError("service.sweep_at needs all that a sweep does, and a motorised tracker")
+        return self
+
+    @model_validator(mode="after")
     def _scanner_inputs_are_channels(self) -> Self:
         if self.logger and self.logger.driver == "34970a":
-            for key, channel in self.channels().items():
+            for key, channel in self.logged_channels().items():
                 if not re.fullmatch(r"[1-3](0[1-9]|[1-3][0-9]|40)", channel.input or ""):
                     raise ValueError(
                         f"the input of {key} must be a scanner channel, such as 101 for slot 1, channel 1"

@@ -1,6 +1,5 @@
 """Tries every instrument, channel and clock of a station, and moves nothing."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,19 +8,22 @@ from typing import Any, TypeVar
 
 from analysis import Notice
 from config import ConfigError, Station
-from daq import instruments
 from daq.calibration import calibrated, overdue_calibrations, unit_of
+from daq.instruments import Drivers, generation_kwh
 from daq.logger_clock import clock_offset_s
 from daq.sweep import geometry
 from daq.sweep.control import SweepControl
 from daq.sweep.motorised import MotorisedPositioner
+from daq.wind import wind_speed_m_s
 from drivers import InstrumentError
 from drivers.clock import Clock
 from drivers.manual import ManualTracker
+from drivers.meters import ModbusMeter
 from drivers.roles import Instrument, Logger, OrientationSensor, Tracker
 
 _PLAUSIBLE = {"W/m²": (-30.0, 1800.0), "A": (-0.2, 100.0), "°C": (-50.0, 110.0)}
 _STALE_SCANS = 10
+_PORTS_AT_ONCE = 64
 _TILT_MISMATCH_DEG = 5.0
 DriverT = TypeVar("DriverT", bound=Instrument)
 
@@ -31,6 +33,7 @@ class Finding:
     """One instrument's state. A problem fails the check; a warning does not."""
 
     name: str
+    role: str
     driver: str
     address: str
     identity: dict[str, str] = field(default_factory=dict)
@@ -60,23 +63,32 @@ class Checkup:
         }
 
 
-def check_station(station: Station, clock: Clock) -> Checkup:
+def check_station(station: Station, drivers: Drivers, clock: Clock) -> Checkup:
+    """Each port is tried in its own thread. Nothing else may use these drivers meanwhile."""
     today = clock.now().astimezone(station.site.zone).date()
-    with ThreadPoolExecutor() as pool:
-        started = [
-            pool.submit(
-                _try,
-                Finding(name, config.driver, config.address),
-                make(station, clock),
-                inspect,
-                station,
-                clock,
-            )
-            for name, make, inspect in _ROLES
-            if (config := getattr(station, name))
-        ]
-    findings = [future.result() for future in started]
+    roles: dict[str, Any] = {
+        "logger": _inspect_logger,
+        "orientation": _inspect_orientation,
+        "tracker": _inspect_tracker,
+    }
+    configs = {meter.name: meter for meter in station.meters}
+
+    def try_role(role: str) -> list[Finding]:
+        config = getattr(station, role)
+        finding = Finding(role, role, config.driver, config.address)
+        return [_try(finding, getattr(drivers, role), roles[role], station, clock)]
+
+    def try_line(meters: list[ModbusMeter]) -> list[Finding]:
+        findings = (Finding(m.name, "meter", configs[m.name].driver, configs[m.name].address) for m in meters)
+        return [_try(*pair, _inspect_meter, station, clock) for pair in zip(findings, meters, strict=True)]
+
+    with ThreadPoolExecutor(_PORTS_AT_ONCE) as pool:
+        started = [pool.submit(try_role, role) for role in roles if getattr(station, role)]
+        started += [pool.submit(try_line, meters) for meters in drivers.lines()]
+    findings = [finding for future in started for finding in future.result()]
     warnings = [warning for finding in findings for warning in finding.warnings]
+    if not findings:
+        warnings.append(Notice("no_instruments", "The station file names no instrument."))
     return Checkup(findings, [*warnings, *_compare_tilts(findings), *overdue_calibrations(station, today)])
 
 
@@ -87,13 +99,27 @@ def _try(
     station: Station,
     clock: Clock,
 ) -> Finding:
-    with contextlib.closing(driver):
-        try:
-            finding.identity = asdict(driver.identify())
-            inspect(finding, driver, station, clock)
-        except (InstrumentError, ConfigError) as error:
-            finding.problems.append(str(error))
+    try:
+        finding.identity = asdict(driver.identify())
+        inspect(finding, driver, station, clock)
+    except (InstrumentError, ConfigError) as error:
+        finding.problems.append(str(error))
     return finding
+
+
+def _inspect_meter(finding: Finding, meter: ModbusMeter, station: Station, _: Clock) -> None:
+    config = next(config for config in station.meters if config.name == meter.name)
+    reading = meter.read()
+    for key, unit in (("import_kwh", "kWh"), ("export_kwh", "kWh"), ("power_w", "W")):
+        if (value := getattr(reading, key)) is not None:
+            finding.note(key, value, unit)
+    other = "export" if config.generation == "import" else "import"
+    if generation_kwh(config, reading) < finding.readings.get(f"{other}_kwh", 0):
+        message = (
+            f"Meter {meter.name} has counted more {other} than {config.generation}. "
+            f'If {other} rises in sunshine, write generation = "{other}".'
+        )
+        finding.warnings.append(Notice("generation_counter_smaller", message))
 
 
 def _inspect_logger(finding: Finding, logger: Logger, station: Station, clock: Clock) -> None:
@@ -120,19 +146,29 @@ def _inspect_logger(finding: Finding, logger: Logger, station: Station, clock: C
             finding.problems.append(
                 f"{key} (field {logger_field}) reads {value:.4g} {unit}. Check its polarity and calibration."
             )
+    if station.wind:
+        finding.note("wind", wind_speed_m_s(station.wind, record), "m/s")
 
 
 def _inspect_orientation(finding: Finding, sensor: OrientationSensor, station: Station, clock: Clock) -> None:
+    for name, angle_deg in sensed_angles(station, sensor, clock).items():
+        finding.note(name, angle_deg, "°")
+
+
+def sensed_angles(station: Station, sensor: OrientationSensor, clock: Clock) -> dict[str, float]:
+    """The module normal's azimuth and elevation, and the AOI, with a heading not yet zeroed on the sun."""
     assert station.orientation
     now = clock.now()
     declination_deg = geometry.declination_deg(station.site, now)
     normal = geometry.sensed_normals(
         [sensor.read_matrix()], station.orientation.module_normal, declination_deg
     )[0]
-    finding.note("azimuth", float(geometry.azimuth_of(normal)), "°")
-    finding.note("elevation", float(geometry.elevation_of(normal)), "°")
     sun = geometry.sun_directions(station.site, now.timestamp())[0]
-    finding.note("aoi", float(geometry.angle_between(normal, sun)), "°")
+    return {
+        "azimuth": float(geometry.azimuth_of(normal)),
+        "elevation": float(geometry.elevation_of(normal)),
+        "aoi": float(geometry.angle_between(normal, sun)),
+    }
 
 
 def _inspect_tracker(
@@ -158,10 +194,3 @@ def _compare_tilts(findings: list[Finding]) -> list[Notice]:
         "Check orientation.module_normal and tracker.elevation_axis."
     )
     return [Notice("sensor_tracker_disagree", message)]
-
-
-_ROLES: list[tuple[str, Any, Any]] = [
-    ("logger", instruments.logger_of, _inspect_logger),
-    ("orientation", lambda station, _: instruments.orientation_of(station), _inspect_orientation),
-    ("tracker", lambda station, _: instruments.tracker_of(station), _inspect_tracker),
-]

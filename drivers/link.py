@@ -3,15 +3,18 @@
 import contextlib
 import socket
 import time
+from typing import Literal
 from urllib.parse import urlsplit
 
 import serial
 
 from drivers.errors import AddressError, NoAnswer
 
+Parity = Literal["N", "E", "O"]
+
 _CHUNK_BYTES = 65536
 _SERIAL_POLL_S = 0.02
-_TCP_SCHEMES = ("tcp://", "socket://")
+_TCP_SCHEMES = ("tcp://", "socket://", "rtu+tcp://")
 
 
 def tcp_endpoint(address: str, default_port: int | None = None) -> tuple[str, int] | None:
@@ -24,7 +27,8 @@ def tcp_endpoint(address: str, default_port: int | None = None) -> tuple[str, in
     except ValueError:
         host = port = None
     if not host or not port:
-        raise AddressError(f"{address!r} lacks a host or a valid port. Write it as tcp://HOST:PORT.")
+        scheme = address.partition("://")[0]
+        raise AddressError(f"{address!r} lacks a host or a valid port. Write it as {scheme}://HOST:PORT.")
     return host, port
 
 
@@ -40,6 +44,8 @@ class Link:
         *,
         name: str,
         baud_rate: int = 115200,
+        parity: Parity = "N",
+        stop_bits: int = 1,
         default_port: int | None = None,
         timeout_s: float = 5.0,
     ) -> None:
@@ -47,6 +53,8 @@ class Link:
         self._address = address
         self._endpoint = tcp_endpoint(address, default_port)
         self._baud_rate = baud_rate
+        self._parity = parity
+        self._stop_bits = stop_bits
         self._timeout_s = timeout_s
         self._port: socket.socket | serial.Serial | None = None
 
@@ -102,7 +110,7 @@ class Link:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             return connection
         try:
-            return serial.serial_for_url(
+            port = serial.serial_for_url(
                 self._address,
                 baudrate=self._baud_rate,
                 timeout=_SERIAL_POLL_S,
@@ -113,6 +121,12 @@ class Link:
             raise AddressError(
                 f"Cannot use the {self.label}: {error}. Give tcp://HOST:PORT, COM3 or /dev/ttyUSB0."
             ) from error
+        try:
+            port.apply_settings({"parity": self._parity, "stopbits": self._stop_bits})
+        except Exception as error:  # termios.error is no OSError, and Windows has no termios.
+            port.close()
+            raise OSError(f"it refuses parity {self._parity}, stop bits {self._stop_bits}") from error
+        return port
 
     def _lost(self, error: OSError) -> NoAnswer:
         self.close()

@@ -76,6 +76,10 @@ class ModbusSession(Session):
             self._answer(*request)
         return self.unasked()
 
+    @property
+    def may_speak(self) -> bool:
+        return bool(self._held)
+
     def unasked(self) -> bytes:
         now_s = time.monotonic()
         due = b"".join(frame for due_s, frame in self._held if due_s <= now_s)

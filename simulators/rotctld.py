@@ -121,6 +121,10 @@ class _RotctldSession(Session):
             raise HangUp
         return output.encode("latin-1")
 
+    @property
+    def may_speak(self) -> bool:
+        return bool(self._pending)
+
     def unasked(self) -> bytes:
         return self.receive(b"")
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Self
 
 _IDLE_S = 0.02
+_PTY_CLOSING_S = 0.2
 _log = logging.getLogger(__name__)
 
 
@@ -28,6 +29,11 @@ class Session:
     def unasked(self) -> bytes:
         """What the instrument sends by itself. Called on connecting and whenever the line is idle."""
         return b""
+
+    @property
+    def may_speak(self) -> bool:
+        """Whether `unasked` can have anything before the next request. If not, the server sleeps until then."""
+        return type(self).unasked is not Session.unasked
 
 
 @dataclass
@@ -68,7 +74,7 @@ class Server:
         self._threads.append(thread)
         thread.start()
 
-    def _converse(self, read: Callable[[], bytes], write: Callable[[bytes], object]) -> None:
+    def _converse(self, read: Callable[[bool], bytes], write: Callable[[bytes], object]) -> None:
         session = self._new_session()
         chunk = b""
         while not self._closing.is_set():
@@ -76,7 +82,7 @@ class Server:
                 output = self._spoil(session.receive(chunk)) if chunk else session.unasked()
                 if output:
                     write(output)
-            chunk = read()
+            chunk = read(session.may_speak)
 
     def _spoil(self, reply: bytes) -> bytes:
         faults = self.faults
@@ -101,7 +107,6 @@ class TcpServer(Server):
     def __init__(self, new_session: Callable[[], Session], port: int = 0) -> None:
         super().__init__(new_session)
         self._listener = socket.create_server(("127.0.0.1", port))
-        self._listener.settimeout(_IDLE_S * 5)
         self._connections: set[socket.socket] = set()
         self.port: int = self._listener.getsockname()[1]
         self.address = f"tcp://127.0.0.1:{self.port}"
@@ -114,9 +119,12 @@ class TcpServer(Server):
                 connection.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
+        if self._closing.is_set():
+            return
         self._closing.set()
+        # Only a connection wakes `accept` on every system.
         with contextlib.suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)
+            socket.create_connection(("127.0.0.1", self.port), 5.0).close()
         self.drop_connections()
         super().close()
         self._listener.close()
@@ -131,8 +139,8 @@ class TcpServer(Server):
             threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
 
     def _serve(self, connection: socket.socket) -> None:
-        def read() -> bytes:
-            connection.settimeout(_IDLE_S)
+        def read(briefly: bool) -> bytes:
+            connection.settimeout(_IDLE_S if briefly else None)
             try:
                 chunk = connection.recv(65536)
             except TimeoutError:
@@ -182,8 +190,8 @@ class PtyServer(Server):
             with contextlib.suppress(HangUp):
                 self._converse(self._read, self._write)
 
-    def _read(self) -> bytes:
-        readable, _, _ = select.select([self._master], [], [], _IDLE_S)
+    def _read(self, briefly: bool) -> bytes:
+        readable, _, _ = select.select([self._master], [], [], _IDLE_S if briefly else _PTY_CLOSING_S)
         return os.read(self._master, 65536) if readable else b""
 
     def _write(self, output: bytes) -> None:

@@ -2,9 +2,11 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 from config import ConfigError, Station
+from config.instruments import LoggerConfig, TrackerConfig
 from config.station import Simulation
 from drivers.clock import Clock
 from drivers.link import tcp_endpoint
@@ -12,7 +14,8 @@ from drivers.modbus import framing_of
 from simulators.clock import ClockSession
 from simulators.cr1000 import Cr1000Simulator
 from simulators.gx3 import Gx3Simulator
-from simulators.modbus import ModbusSession
+from simulators.meters import simulated_meters
+from simulators.modbus import ModbusSession, Unit
 from simulators.modbus_tracker import ModbusTrackerSimulator
 from simulators.rotctld import RotctldSimulator
 from simulators.scanner import ScannerSimulator
@@ -31,8 +34,9 @@ def simulation_of(station: Station) -> Simulation:
     return station.simulation
 
 
-def _logger(station: Station, world: World, clock: Clock) -> Cr1000Simulator | ScannerSimulator:
-    config = station.rig().logger
+def _logger(
+    station: Station, config: LoggerConfig, world: World, clock: Clock
+) -> Cr1000Simulator | ScannerSimulator:
     if config.driver == "cr1000":
         return Cr1000Simulator(
             clock,
@@ -46,7 +50,7 @@ def _logger(station: Station, world: World, clock: Clock) -> Cr1000Simulator | S
             pakbus_address=config.pakbus_address,
             history_s=3 * config.scan_s,
         )
-    inputs = {channel.field: int(channel.input or 0) for channel in station.channels().values()}
+    inputs = {channel.field: int(channel.input or 0) for channel in station.logged_channels().values()}
 
     def signals() -> dict[int, float]:
         measured = dict(zip(world.fields, world.measure(clock.now()), strict=True))
@@ -61,41 +65,64 @@ def _logger(station: Station, world: World, clock: Clock) -> Cr1000Simulator | S
 
 
 class SimulatedStation:
-    """A context manager. `world` holds the truth; `servers[role].faults` spoils a link."""
+    """A context manager. `world` and `meters` hold the truth; `servers[role].faults` spoils a link.
+
+    It has `logger`, `orientation` and `tracker` where the station has them. Units on one line share a server.
+    """
 
     def __init__(self, station: Station, clock: Clock) -> None:
-        simulation, rig = simulation_of(station), station.rig()
+        simulation = simulation_of(station)
         self.world = world = World(station, simulation, clock)
-        self.logger = _logger(station, world, clock)
-        self.orientation = Gx3Simulator(
-            clock,
-            world.orientation_matrix,
-            protocol="mip" if rig.orientation.protocol == "mip" else "single-byte",
-        )
-        self._sessions: dict[str, Callable[[], Session]] = {
-            "logger": self.logger.session,
-            "orientation": self.orientation.session,
-            "clock": lambda: ClockSession(clock),
-        }
-        self.tracker: RotctldSimulator | ModbusTrackerSimulator | Technician
-        if rig.tracker.driver == "manual":
-            self.tracker = technician = Technician(world, clock, simulation.seed)
-            self._sessions["clock"] = lambda: technician.session(ClockSession(clock))
-        elif rig.tracker.registers:
-            self.tracker = ModbusTrackerSimulator(world.mount, rig.tracker.registers)
-            units, framing = {rig.tracker.unit_id: self.tracker}, framing_of(rig.tracker.address)
-            self._sessions["tracker"] = lambda: ModbusSession(units, framing)
-        else:
-            self.tracker = RotctldSimulator(world.mount)
-            self._sessions["tracker"] = self.tracker.session
+        self.meters = simulated_meters(station, simulation.seed, clock)
         self._addresses = {**station.addresses(), "clock": simulation.clock_address}
+        self._sessions: dict[str, Callable[[], Session]] = {"clock": lambda: ClockSession(clock)}
+        self._lines: dict[str, tuple[dict[int, Unit], Callable[[], Session]]] = {}
+        if station.logger:
+            self.logger = _logger(station, station.logger, world, clock)
+            self._sessions["logger"] = self.logger.session
+        if station.orientation:
+            self.orientation = Gx3Simulator(
+                clock,
+                world.orientation_matrix,
+                protocol="mip" if station.orientation.protocol == "mip" else "single-byte",
+            )
+            self._sessions["orientation"] = self.orientation.session
+        if station.tracker:
+            self._add_tracker(station.tracker, clock, simulation.seed)
+        for meter in station.meters:
+            self._add_unit(meter.key, meter.unit, self.meters[meter.name])
         self.servers: dict[str, TcpServer] = {}
         self._open = contextlib.ExitStack()
 
+    def _add_tracker(self, config: TrackerConfig, clock: Clock, seed: int) -> None:
+        self.tracker: RotctldSimulator | ModbusTrackerSimulator | Technician
+        if config.driver == "manual":
+            self.tracker = technician = Technician(self.world, clock, seed)
+            self._sessions["clock"] = lambda: technician.session(ClockSession(clock))
+        elif config.registers:
+            self.tracker = ModbusTrackerSimulator(self.world.mount, config.registers)
+            self._add_unit("tracker", config.unit_id, self.tracker)
+        else:
+            self.tracker = RotctldSimulator(self.world.mount)
+            self._sessions["tracker"] = self.tracker.session
+
+    def _add_unit(self, role: str, unit_id: int, unit: Unit) -> None:
+        address = self._addresses[role]
+        units: dict[int, Unit] = {}
+        new_line = (units, partial(ModbusSession, units, framing_of(address)))
+        units, self._sessions[role] = self._lines.setdefault(address, new_line)
+        if units.setdefault(unit_id, unit) is not unit:
+            raise ConfigError(
+                f"The simulated {role} shares unit {unit_id} at {address} with another. Give it its own unit."
+            )
+
     def __enter__(self) -> Self:
+        servers: dict[object, TcpServer] = {}
         with contextlib.ExitStack() as stack:
             for role, address in self._addresses.items():
-                self.servers[role] = stack.enter_context(self._listen(role, address))
+                if (session := self._sessions[role]) not in servers:
+                    servers[session] = stack.enter_context(self._listen(role, address))
+                self.servers[role] = servers[session]
             self._open = stack.pop_all()
         return self
 
@@ -115,7 +142,7 @@ class SimulatedStation:
         return {role: self._open.enter_context(PtyServer(self._sessions[role])).address for role in roles}
 
     def _listen(self, role: str, address: str) -> TcpServer:
-        endpoint = tcp_endpoint(address.removeprefix("rtu+"))
+        endpoint = tcp_endpoint(address)
         if endpoint is None or endpoint[0] != "127.0.0.1":
             raise ConfigError(
                 f"The simulated {role} needs an address like tcp://127.0.0.1:PORT, not {address}."

@@ -14,7 +14,7 @@ from pygeomag import GeoMag
 from scipy.spatial.transform import Rotation
 
 from config.channels import ModuleConfig, Radiometer
-from config.instruments import StowPose
+from config.instruments import StowPose, TrackerConfig
 from config.station import Simulation, Station
 from drivers.clock import Clock
 from drivers.roles import Matrix, Pose, Travel
@@ -33,6 +33,8 @@ _THERMOCOUPLE_NOISE_C = 0.05
 _ORIENTATION_NOISE_DEG = 0.05
 # Each transducer is sized so that one sun gives this share of its span.
 _ONE_SUN_OF_SPAN = 0.75
+_GUSTINESS = 0.03
+_FIXED_MOUNT = TrackerConfig.model_validate({"driver": "manual"})
 
 
 class _Lag:
@@ -117,11 +119,10 @@ class _Module:
 
 class World:
     def __init__(self, station: Station, simulation: Simulation, clock: Clock) -> None:
-        rig = station.rig()
         random = np.random.default_rng([simulation.seed, 0])
         self._seed = simulation.seed
         self._clock = clock
-        self._tracker = rig.tracker
+        self._tracker = station.tracker or _FIXED_MOUNT
         self.sky = Sky(
             station.site,
             seed=simulation.seed,
@@ -135,14 +136,19 @@ class World:
         self._tilt_error_deg = random.normal(0, 0.15)
         self._declination_deg = _declination_deg(station, clock.now())
         # Takes the sensor's axes to the tracker's, whose -z is the module normal.
-        self._mounting = Rotation.align_vectors([(0, 0, -1)], [rig.orientation.module_normal])[0]
-        self._thermopiles = {key: _Thermopile(meter, random) for key, meter in rig.radiometers if meter}
+        normal = station.orientation.module_normal if station.orientation else (0.0, 0.0, -1.0)
+        self._mounting = Rotation.align_vectors([(0, 0, -1)], [normal])[0]
+        self._thermopiles = {
+            key: _Thermopile(meter, random) for key, meter in station.radiometers or () if meter
+        }
         self._modules = {
             module.name: _Module(module, technology_of(module.technology, position), random)
-            for position, module in enumerate(rig.modules)
+            for position, module in enumerate(station.modules)
         }
-        self._fields = {key: channel.field for key, channel in station.channels().items()}
+        self._fields = {key: channel.field for key, channel in station.logged_channels().items()}
         self.fields = ["BatteryV", "PanelC", *self._fields.values()]
+        self._wind = station.wind
+        self.wind_m_s = 3.0
         self.broken_fields: set[str] = set()
         self._last_scan = clock.now()
         self._lock = threading.Lock()
@@ -169,6 +175,9 @@ class World:
             }
             for name, module in self._modules.items():
                 signals[f"isc_{name}"], signals[f"tc_{name}"] = module.signals(plane, elapsed_s, noise)
+        if self._wind:
+            gust_m_s = self.wind_m_s * (1 + noise.normal(0, _GUSTINESS))
+            signals["wind"] = (gust_m_s - self._wind.offset_m_s) / self._wind.scale
         wired = (
             math.nan if name in self.broken_fields else signals[key] for key, name in self._fields.items()
         )

@@ -5,7 +5,7 @@ import typer
 from config import load_station
 from daq.checkup import Finding, check_station
 from daq.cli.output import INSTRUMENT_FAULT, Json, StationFile, new_app, print_json, say, show, warn
-from daq.instruments import station_clock
+from daq.instruments import Drivers, station_clock
 from drivers import NoAnswer
 from drivers.clock import SystemClock
 
@@ -22,7 +22,8 @@ def check(station_file: StationFile, as_json: Json = False) -> None:
     except NoAnswer as error:
         say(str(error))
         clock = SystemClock()
-    checkup = check_station(station, clock)
+    with Drivers.of(station, clock) as drivers:
+        checkup = check_station(station, drivers, clock)
     content = checkup.to_dict()
     if as_json:
         print_json(content)

@@ -174,7 +174,7 @@ def _header(
         operator=operator,
         notes=notes,
         software_version=version("heliodaq"),
-        station_snapshot=station.model_dump(mode="json"),
+        station_snapshot=station.snapshot(),
         plan=plan.to_dict(),
         instruments=identities,
         declination_deg=declination_deg(station.site, plan.start),

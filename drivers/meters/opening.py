@@ -1,6 +1,5 @@
 """Turns descriptions of meters into drivers, with one bus for each line."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ from drivers.errors import AddressError
 from drivers.meters.mapped import MappedMeter
 from drivers.meters.meter import ModbusMeter
 from drivers.meters.sunspec import SunSpecMeter
-from drivers.modbus import ModbusBus, framing_of, network_endpoint
+from drivers.modbus import ModbusBus, framing_of, line_of, network_endpoint
 
 _SERIAL_KEYS = ("baud_rate", "parity", "stop_bits")
 
@@ -26,7 +25,7 @@ def open_meters(descriptions: Iterable[Description]) -> dict[str, ModbusMeter]:
     for description in descriptions:
         address = description["address"]
         try:
-            line = network_endpoint(address) or os.path.normcase(os.path.realpath(address))
+            line = line_of(address)
         except AddressError as error:
             raise AddressError(f"Meter {description['name']}: {error}") from None
         if line not in lines:

@@ -15,8 +15,9 @@ from dataclasses import replace
 from typing import Self
 
 from drivers.errors import InstrumentError, NoAnswer
+from drivers.link import Link, Parity
 from drivers.modbus.frames import READ_HOLDING, READ_INPUT, WRITE, Reply, Request, split_replies
-from drivers.modbus.line import Line, Parity, framing_of
+from drivers.modbus.line import default_port, framing_of
 
 _MAX_READ, _MAX_WRITE = 125, 123
 _BITS_PER_BYTE = 11
@@ -59,7 +60,15 @@ class ModbusBus:
     ) -> None:
         self.address = address
         self._framing = framing_of(address)
-        self._line = Line(address, baud_rate, parity, stop_bits, timeout_s)
+        self._line = Link(
+            address,
+            name="Modbus line",
+            baud_rate=baud_rate,
+            parity=parity,
+            stop_bits=stop_bits,
+            default_port=default_port(address),
+            timeout_s=timeout_s,
+        )
         self._timeout_s = timeout_s
         self._byte_s = _BITS_PER_BYTE / baud_rate if self._line.is_serial else 0.0
         self._frame_gap_s = max(3.5 * self._byte_s, _MIN_FRAME_GAP_S) if self._framing == "rtu" else 0.0

@@ -40,7 +40,7 @@ class Scanner:
         self._scan_s = scan_s
         self._clock = clock or SystemClock()
         self._is_set_up = False
-        self._scans = 0
+        self._sampled = 0
         self._sampled_s = -math.inf
 
     def close(self) -> None:
@@ -86,11 +86,12 @@ class Scanner:
         self._sampled_s = -math.inf
 
     def new_records(self) -> list[Record]:
-        """One scan if it is due, else none."""
+        """One scan if it is due, else none. Only these count, so that a look in between leaves no gap."""
         now_s = self._clock.monotonic()
         if now_s - self._sampled_s < self._scan_s * _EARLY_SHARE:
             return []
         record = self.latest_record()
+        self._sampled += 1
         self._sampled_s = now_s
         return [record]
 
@@ -100,8 +101,7 @@ class Scanner:
         began = self._clock.now()
         # READ?, because FETC? repeats the last scan if a new one failed to start.
         values = scpi.decode_scan(self._line.ask("READ?", len(self._inputs) * _READING_S), self._inputs)
-        self._scans += 1
-        return Record(self._scans, began, values)
+        return Record(self._sampled + 1, began, values)
 
     def _set_up(self) -> None:
         self._is_set_up = False

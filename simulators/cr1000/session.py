@@ -41,6 +41,10 @@ class PakBusSession(Session):
         self._held = _frames(greeting)
         self._held_until_s = 0.0
 
+    @property
+    def may_speak(self) -> bool:
+        return bool(self._held)
+
     def unasked(self) -> bytes:
         if time.monotonic() < self._held_until_s:
             return b""

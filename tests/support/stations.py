@@ -16,7 +16,7 @@ SHORT_SWEEP = {"step_deg": 20, "max_aoi_deg": 60, "dwell_s": 16}
 
 
 def simulated_station(**changes):
-    """The example station with a short sweep and no clouds. Each keyword updates that table."""
+    """The example station with a short sweep, no clouds and no meters. Each keyword updates that table."""
     drivers = {
         role: changes[role]["driver"]
         for role in ("logger", "tracker")
@@ -25,6 +25,7 @@ def simulated_station(**changes):
     tables = tomllib.loads(example_station(simulated=True, **drivers))
     tables["sweep"] |= SHORT_SWEEP
     tables["simulation"]["clouds_per_hour"] = 0
+    del tables["meters"], tables["systems"]
     for key, change in changes.items():
         tables[key] = tables.get(key, {}) | change if isinstance(change, dict) else change
     return Station.model_validate(tables)

@@ -1,0 +1,63 @@
+"""The station file's `[service]` table."""
+
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from config.instruments import TableName
+from config.section import NotNegative, Number, Section
+
+
+def _not_a_number(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError("must be a time of day such as 02:30:00")
+    return value
+
+
+def _local(at: time) -> time:
+    if at.tzinfo:
+        raise ValueError("is in the site's zone; delete the UTC offset")
+    return at.replace(microsecond=0)
+
+
+TimeOfDay = Annotated[time, BeforeValidator(_not_a_number), AfterValidator(_local)]
+Period = Annotated[Number, Field(ge=1, le=86400)]
+Folder = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
+
+
+class ServiceSettings(Section):
+    """Times of day are in the site's zone."""
+
+    port: int = Field(8750, ge=0, le=65535)
+    folder: Folder | None = None
+    spool_mb: Annotated[Number, Field(ge=1, le=100_000)] = 256.0
+    max_backoff_s: Period = 300.0
+    watch_s: Period = 10.0
+    collect_s: Period = 10.0
+    tables: tuple[TableName, ...] | None = None
+    clock_check_s: Period = 3600.0
+    backup_at: TimeOfDay = time(2, 30)
+    backup_folder: Folder | None = None
+    backups_kept: int = Field(7, ge=0, le=10_000)
+    fleet_at: TimeOfDay = time(3, 30)
+    refresh_fleet: bool = True
+    sweep_at: tuple[TimeOfDay, ...] = ()
+    sweep_window_s: Annotated[Number, Field(ge=60, le=43200)] = 3600.0
+    sweep_min_dni_w_m2: Annotated[NotNegative, Field(le=1400)] = 700.0
+
+    def beside(self, station_file: Path) -> Self:
+        """With its folders taken from where the station file lies."""
+        station_file = station_file.resolve()
+        folders = {
+            "folder": self.folder or f"{station_file.stem}-service",
+            "backup_folder": self.backup_folder,
+        }
+        return self.model_copy(
+            update={
+                key: str(station_file.parent / Path(path).expanduser())
+                for key, path in folders.items()
+                if path
+            }
+        )

@@ -1,0 +1,157 @@
+"""Reads one instrument once, from little more than its address."""
+
+import contextlib
+import math
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from config import ConfigError, load_station
+from config.examples import example_station
+from config.instruments import OrientationConfig
+from config.loading import parse_station, validate
+from config.meters import METER_DRIVERS, MeterConfig, load_register_map
+from daq.instruments import modbus_tracker
+from drivers.cr1000 import Cr1000
+from drivers.gx3 import Gx3
+from drivers.meters import open_meters
+from drivers.roles import Tracker
+from drivers.rotctld import Rotctld
+from drivers.scanner import Input, Scanner
+
+__all__ = ["DRIVERS", "Target", "read_once"]
+
+_PROBE_RANGE_V = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    address: str
+    baud_rate: int | None
+    timeout_s: float
+    table: str
+    pakbus_address: int
+    security_code: int
+    channels: str
+    unit_id: int | None
+    station_file: Path | None
+    parity: str | None
+    stop_bits: int | None
+    word_order: str | None
+    sunspec_model: int | None
+
+
+def _cr1000(target: Target) -> dict[str, Any]:
+    logger = Cr1000(
+        target.address,
+        table=target.table,
+        pakbus_address=target.pakbus_address,
+        security_code=target.security_code,
+        baud_rate=target.baud_rate or 115200,
+        timeout_s=target.timeout_s,
+    )
+    with contextlib.closing(logger):
+        return {
+            **asdict(logger.identify()),
+            "clock": logger.read_clock(),
+            "record": asdict(logger.latest_record()),
+        }
+
+
+def _gx3(target: Target) -> dict[str, Any]:
+    sensor = Gx3(target.address, baud_rate=target.baud_rate or 115200, timeout_s=target.timeout_s)
+    with contextlib.closing(sensor):
+        identity, (x_axis, y_axis, z_axis) = sensor.identify(), sensor.read_matrix()
+        return {
+            **asdict(identity),
+            "protocol": sensor.protocol,
+            "roll": math.degrees(math.atan2(y_axis[2], z_axis[2])),
+            "pitch": math.degrees(math.atan2(-x_axis[2], math.hypot(x_axis[0], x_axis[1]))),
+            "magnetic_yaw": math.degrees(math.atan2(x_axis[1], x_axis[0])),
+            "matrix": (x_axis, y_axis, z_axis),
+        }
+
+
+def _scanner(target: Target) -> dict[str, Any]:
+    if not re.fullmatch(r"([1-3]\d\d(, ?[1-3]\d\d)*)?", target.channels):
+        raise ConfigError("--channels takes scanner channels with commas between them, such as 101,102.")
+    channels = dict.fromkeys(re.findall(r"\d+", target.channels))
+    inputs = [Input(channel, int(channel), _PROBE_RANGE_V) for channel in channels]
+    scanner = Scanner(target.address, inputs, baud_rate=target.baud_rate or 57600, timeout_s=target.timeout_s)
+    with contextlib.closing(scanner):
+        found = {**asdict(scanner.identify()), "cards": scanner.cards()}
+        return found | ({"millivolts": scanner.latest_record().values} if inputs else {})
+
+
+def _tracker(tracker: Tracker) -> dict[str, Any]:
+    with contextlib.closing(tracker):
+        pose = tracker.position()
+        return {**asdict(tracker.identify()), "azimuth": pose.azimuth_deg, "elevation": pose.elevation_deg}
+
+
+def _modbus_tracker(target: Target) -> dict[str, Any]:
+    file = target.station_file
+    config = (load_station(file) if file else parse_station(example_station(tracker="modbus"))).tracker
+    if config is None or config.registers is None:
+        raise ConfigError(
+            f"{file} has no [tracker.registers]. `heliodaq init DIR --tracker modbus` shows one."
+        )
+    given = {
+        key: getattr(target, key)
+        for key in ("address", "baud_rate", "timeout_s", "unit_id", "parity", "stop_bits")
+    }
+    return _tracker(
+        modbus_tracker(config.model_copy(update={key: value for key, value in given.items() if value}))
+    )
+
+
+def _manual_tracker(target: Target) -> dict[str, Any]:
+    """It has only the sensor that rides on it, whose heading is magnetic."""
+    config = load_station(target.station_file).orientation if target.station_file else None
+    normal = (config or OrientationConfig(address=target.address)).module_normal
+    columns = zip(*_gx3(target)["matrix"], strict=True)
+    north, east, down = (sum(a * b for a, b in zip(normal, column, strict=True)) for column in columns)
+    return {
+        "magnetic_azimuth": math.degrees(math.atan2(east, north)) % 360,
+        "elevation": math.degrees(math.atan2(-down, math.hypot(north, east))),
+    }
+
+
+_PROBES: dict[str, Callable[[Target], dict[str, Any]]] = {
+    "cr1000": _cr1000,
+    "34970a": _scanner,
+    "gx3": _gx3,
+    "rotctld": lambda target: _tracker(Rotctld(target.address, timeout_s=target.timeout_s)),
+    "modbus": _modbus_tracker,
+    "manual": _manual_tracker,
+}
+DRIVERS = (*_PROBES, *METER_DRIVERS)
+
+
+def _meter(driver: str, target: Target) -> dict[str, Any]:
+    keys = ("address", "baud_rate", "timeout_s", "parity", "stop_bits", "word_order", "sunspec_model")
+    has_export = driver == "sunspec" or load_register_map(driver).export_kwh
+    entry = {key: getattr(target, key) for key in keys} | {
+        "name": Path(driver).stem[:100],
+        "driver": driver,
+        "unit": target.unit_id,
+        "generation": "export" if has_export else "import",
+    }
+    given = {key: value for key, value in entry.items() if value is not None}
+    (meter,) = open_meters([validate(MeterConfig, given, source="These options").description()]).values()
+    with contextlib.closing(meter):
+        return {**asdict(meter.identify()), **asdict(meter.read())}
+
+
+def read_once(driver: str, target: Target) -> dict[str, Any]:
+    """`driver` is one of DRIVERS, or the path of a meter's register map."""
+    name = driver.lower()
+    if name.endswith(".toml"):
+        return {"driver": driver, **_meter(driver, target)}
+    if name not in DRIVERS:
+        raise ConfigError(
+            f"There is no driver {driver!r}. Use one of {', '.join(DRIVERS)}, or a meter's map ending in .toml."
+        )
+    return {"driver": name, **(_meter(name, target) if name in METER_DRIVERS else _PROBES[name](target))}
