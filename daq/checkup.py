@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field
-from typing import Any, TypeVar
+from datetime import datetime
+from typing import Any
 
 from analysis import Notice
 from config import ConfigError, Station
@@ -19,13 +21,12 @@ from drivers import InstrumentError
 from drivers.clock import Clock
 from drivers.manual import ManualTracker
 from drivers.meters import ModbusMeter
-from drivers.roles import Instrument, Logger, OrientationSensor, Tracker
+from drivers.roles import Logger, OrientationSensor, Tracker
 
 _PLAUSIBLE = {"W/m²": (-30.0, 1800.0), "A": (-0.2, 100.0), "°C": (-50.0, 110.0)}
 _STALE_SCANS = 10
 _PORTS_AT_ONCE = 64
 _TILT_MISMATCH_DEG = 5.0
-DriverT = TypeVar("DriverT", bound=Instrument)
 
 
 @dataclass
@@ -63,8 +64,13 @@ class Checkup:
         }
 
 
-def check_station(station: Station, drivers: Drivers, clock: Clock) -> Checkup:
-    """Each port is tried in its own thread. Nothing else may use these drivers meanwhile."""
+def check_station(
+    station: Station,
+    drivers: Drivers,
+    clock: Clock,
+    turn: Callable[[Any], AbstractContextManager[Any]] = nullcontext,
+) -> Checkup:
+    """Each port is tried in its own thread. `turn(driver)` is held while that driver is used."""
     today = clock.now().astimezone(station.site.zone).date()
     roles: dict[str, Any] = {
         "logger": _inspect_logger,
@@ -73,14 +79,21 @@ def check_station(station: Station, drivers: Drivers, clock: Clock) -> Checkup:
     }
     configs = {meter.name: meter for meter in station.meters}
 
+    def try_one(name: str, role: str, config: Any, driver: Any) -> Finding:
+        finding = Finding(name, role, config.driver, config.address)
+        try:
+            with turn(driver):
+                finding.identity = asdict(driver.identify())
+                roles.get(role, _inspect_meter)(finding, driver, station, clock)
+        except (InstrumentError, ConfigError) as error:
+            finding.problems.append(str(error))
+        return finding
+
     def try_role(role: str) -> list[Finding]:
-        config = getattr(station, role)
-        finding = Finding(role, role, config.driver, config.address)
-        return [_try(finding, getattr(drivers, role), roles[role], station, clock)]
+        return [try_one(role, role, getattr(station, role), getattr(drivers, role))]
 
     def try_line(meters: list[ModbusMeter]) -> list[Finding]:
-        findings = (Finding(m.name, "meter", configs[m.name].driver, configs[m.name].address) for m in meters)
-        return [_try(*pair, _inspect_meter, station, clock) for pair in zip(findings, meters, strict=True)]
+        return [try_one(meter.name, "meter", configs[meter.name], meter) for meter in meters]
 
     with ThreadPoolExecutor(_PORTS_AT_ONCE) as pool:
         started = [pool.submit(try_role, role) for role in roles if getattr(station, role)]
@@ -90,21 +103,6 @@ def check_station(station: Station, drivers: Drivers, clock: Clock) -> Checkup:
     if not findings:
         warnings.append(Notice("no_instruments", "The station file names no instrument."))
     return Checkup(findings, [*warnings, *_compare_tilts(findings), *overdue_calibrations(station, today)])
-
-
-def _try(
-    finding: Finding,
-    driver: DriverT,
-    inspect: Callable[[Finding, DriverT, Station, Clock], None],
-    station: Station,
-    clock: Clock,
-) -> Finding:
-    try:
-        finding.identity = asdict(driver.identify())
-        inspect(finding, driver, station, clock)
-    except (InstrumentError, ConfigError) as error:
-        finding.problems.append(str(error))
-    return finding
 
 
 def _inspect_meter(finding: Finding, meter: ModbusMeter, station: Station, _: Clock) -> None:
@@ -151,14 +149,13 @@ def _inspect_logger(finding: Finding, logger: Logger, station: Station, clock: C
 
 
 def _inspect_orientation(finding: Finding, sensor: OrientationSensor, station: Station, clock: Clock) -> None:
-    for name, angle_deg in sensed_angles(station, sensor, clock).items():
+    for name, angle_deg in sensed_angles(station, sensor, clock.now()).items():
         finding.note(name, angle_deg, "°")
 
 
-def sensed_angles(station: Station, sensor: OrientationSensor, clock: Clock) -> dict[str, float]:
+def sensed_angles(station: Station, sensor: OrientationSensor, now: datetime) -> dict[str, float]:
     """The module normal's azimuth and elevation, and the AOI, with a heading not yet zeroed on the sun."""
     assert station.orientation
-    now = clock.now()
     declination_deg = geometry.declination_deg(station.site, now)
     normal = geometry.sensed_normals(
         [sensor.read_matrix()], station.orientation.module_normal, declination_deg

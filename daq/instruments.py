@@ -161,6 +161,9 @@ class Drivers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         for driver in (self.tracker, self.orientation, self.logger, *self.meters.values()):
             if driver:
                 driver.close()

@@ -1,11 +1,11 @@
 """Judges the wind from the logger's anemometer channel. What cannot be measured is never calm."""
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 from config.channels import WindConfig
-from drivers import InstrumentError
-from drivers.clock import Clock
+from drivers import AddressError, InstrumentError
 from drivers.roles import Logger, Record
 
 __all__ = ["WindGauge", "WindState", "wind_speed_m_s"]
@@ -33,10 +33,10 @@ def wind_speed_m_s(config: WindConfig, record: Record) -> float:
 class WindGauge:
     """Call `measure` regularly, from one thread. `danger` is None only while the tracker may be out."""
 
-    def __init__(self, config: WindConfig, logger: Logger, clock: Clock) -> None:
+    def __init__(self, config: WindConfig, logger: Logger, monotonic: Callable[[], float]) -> None:
         self._config = config
         self._logger = logger
-        self._clock = clock
+        self._monotonic = monotonic
         self.state: WindState = "unknown"
         self.danger: str | None = "The wind has not been measured yet."
         self.speed_m_s: float | None = None
@@ -48,10 +48,10 @@ class WindGauge:
     def measure(self) -> None:
         try:
             speed_m_s = self._fresh_speed_m_s()
-        except InstrumentError as error:
+        except (InstrumentError, AddressError) as error:
             self._note_failure(str(error))
             return
-        config, now_s = self._config, self._clock.monotonic()
+        config, now_s = self._config, self._monotonic()
         self.speed_m_s, self.problem, self._measured_s = speed_m_s, None, now_s
         is_waiting = now_s - self._gusted_s < config.calm_for_s
         if speed_m_s > config.stow_above_m_s:
@@ -67,7 +67,7 @@ class WindGauge:
             self.danger, self.state = None, "calm"
 
     def _note_failure(self, problem: str) -> None:
-        now_s = self._clock.monotonic()
+        now_s = self._monotonic()
         self.speed_m_s, self.problem = None, problem
         if self._measured_s is None:
             self._measured_s = now_s
@@ -84,7 +84,7 @@ class WindGauge:
             raise InstrumentError(
                 f"The newest record is {age_s:.0f} s old. Check that the logger's program runs."
             )
-        speed_m_s, now_s = wind_speed_m_s(self._config, record), self._clock.monotonic()
+        speed_m_s, now_s = wind_speed_m_s(self._config, record), self._monotonic()
         if speed_m_s != self._unchanged[0]:
             self._unchanged = (speed_m_s, now_s)
         elif now_s - self._unchanged[1] >= self._config.stuck_s:

@@ -1,8 +1,10 @@
 """heliodaq sweep"""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +13,7 @@ import typer
 from analysis import InputError, Notice
 from config import ConfigError, Station, SweepSettings, load_station
 from config.loading import validate
-from daq.cli.output import Json, Out, StationFile, new_app, on_stop_signals, print_json, show, warn
+from daq.cli.output import Json, Out, StationFile, new_app, on_stop_signals, print_json, say, show, warn
 from daq.cli.sweep_display import (
     confirm_with_enter,
     describe_plan,
@@ -22,11 +24,13 @@ from daq.cli.sweep_display import (
 from daq.errors import SweepRefused
 from daq.instruments import Instruments, station_clock
 from daq.reports.aoi import f2_table
+from daq.service import ServiceClient
 from daq.store import Database, SweepState, SweepStore
-from daq.sweep import Planner, SweepControl, SweepOutcome, analyse_stored, run_sweep
+from daq.sweep import Planner, Progress, SweepControl, SweepOutcome, analyse_stored, run_sweep
 from daq.sweep.plan import LONGEST_GOOD_SWEEP
 from daq.sweep.report import write_sweep_report
-from drivers import NoAnswer
+from daq.wind import WindGauge
+from drivers import InstrumentError, NoAnswer
 
 app = new_app()
 
@@ -57,7 +61,7 @@ def sweep(
 ) -> None:
     """Plan, run and analyse one sweep. Options override the station file's [sweep] table.
 
-    Ctrl-C stops the tracker and keeps what was measured.
+    Ctrl-C stops the tracker and keeps what was measured. If the station's service runs, it does the sweep.
     """
     station = load_station(station_file)
     station.rig()
@@ -80,31 +84,64 @@ def sweep(
         raise ConfigError("--at only previews a sweep. Add --dry-run, or leave it out to sweep now.")
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    control, clock = SweepControl(), station_clock(station)
-    clock.now()
+    control, service = SweepControl(), ServiceClient.find(station)
+    if service:
+        say(f"The service at {service.url} runs this sweep.")
+    else:
+        station_clock(station).now()
     if station.rig().tracker.driver == "manual" and not station.simulation:
         confirm_with_enter(control)
     with Database(station.database) as database:
         store = SweepStore(database)
-        with (
-            on_stop_signals(control.stop),
-            Instruments.of(station, clock) as instruments,
-            live_progress() as progress,
-        ):
-            outcome = run_sweep(
-                station,
-                instruments,
-                store,
-                clock,
-                control=control,
-                on_progress=progress,
-                operator=operator,
-                notes=notes,
-            )
+        with on_stop_signals(control.stop), live_progress() as progress:
+            run = service.sweep if service else partial(_sweep_here, store)
+            outcome = run(station, control, progress, operator, notes)
         try:
             _show_result(store, outcome, out, as_json)
         finally:
             exit_unless_complete(outcome)
+
+
+def _sweep_here(
+    store: SweepStore,
+    station: Station,
+    control: SweepControl,
+    on_progress: Callable[[Progress], None],
+    operator: str,
+    notes: str,
+) -> SweepOutcome:
+    clock = station_clock(station)
+    with Instruments.of(station, clock) as instruments:
+        if station.wind:
+            gauge = WindGauge(station.wind, instruments.logger, clock.monotonic)
+            on_progress = _minding_the_wind(gauge, control, on_progress)
+        return run_sweep(
+            station,
+            instruments,
+            store,
+            clock,
+            control=control,
+            on_progress=on_progress,
+            operator=operator,
+            notes=notes,
+        )
+
+
+def _minding_the_wind(
+    gauge: WindGauge, control: SweepControl, on_progress: Callable[[Progress], None]
+) -> Callable[[Progress], None]:
+    gauge.measure()
+    if gauge.danger:
+        raise (InstrumentError if gauge.problem else SweepRefused)(f"No sweep can start. {gauge.danger}")
+
+    def watch(progress: Progress) -> None:
+        if progress.phase != "stowing":
+            gauge.measure()
+            if gauge.danger:
+                control.stop(gauge.danger, stow=True)
+        on_progress(progress)
+
+    return watch
 
 
 def _show_result(store: SweepStore, outcome: SweepOutcome, out: Path | None, as_json: bool) -> None:

@@ -22,7 +22,7 @@ from daq.sweep.motorised import MotorisedPositioner
 from daq.sweep.plan import Planner, SweepPlan
 from daq.sweep.positioner import Positioner
 from daq.sweep.recorder import Recorder
-from daq.sweep.safety import NOT_STOPPED, NOT_STOWED, mark_interrupted, with_safety
+from daq.sweep.safety import NOT_STOPPED, NOT_STOWED, mark_interrupted, stow_tracker, with_safety
 from daq.sweep.stepper import Stepper
 from drivers import InstrumentError
 from drivers.clock import Clock
@@ -66,14 +66,16 @@ def run_sweep(
         positioner = GuidedPositioner(instruments.tracker, station, pointing, clock, control)
     else:
         positioner = MotorisedPositioner(instruments.tracker, station.rig().tracker, clock, control)
-    with sole_driver(station):
-        _close_abandoned_sweeps(station, positioner, store, clock)
-        identities = {role: asdict(driver.identify()) for role, driver in vars(instruments).items()}
-        instruments.orientation.read_matrix()
-        calibrated(station, instruments.logger.latest_record().values)
-        planner = Planner(station, positioner.travel())
-        plan = planner.plan(clock.now(), positioner.position())
-        sweep_id = store.begin(_header(station, plan, identities, operator, notes))
+    with contextlib.ExitStack() as lock:
+        lock.enter_context(sole_driver(station))
+        with _stowing_on_failure(station, instruments, clock, control, lock):
+            _close_abandoned_sweeps(station, positioner, store, clock)
+            identities = {role: asdict(driver.identify()) for role, driver in vars(instruments).items()}
+            instruments.orientation.read_matrix()
+            calibrated(station, instruments.logger.latest_record().values)
+            planner = Planner(station, positioner.travel())
+            plan = planner.plan(clock.now(), positioner.position())
+            sweep_id = store.begin(_header(station, plan, identities, operator, notes))
         recorder = Recorder(station, instruments, clock, store, sweep_id)
         stepper = Stepper(
             station=station,
@@ -108,6 +110,28 @@ def run_sweep(
             outcome = SweepOutcome(sweep_id, ending.state, reason, stopped, stowed)
             _store_ending(outcome, instruments, store, clock)
     return outcome
+
+
+@contextlib.contextmanager
+def _stowing_on_failure(
+    station: Station,
+    instruments: Instruments,
+    clock: Clock,
+    control: SweepControl,
+    lock: contextlib.ExitStack,
+) -> Iterator[None]:
+    """A stow that was asked for must not be lost because the sweep never began."""
+    try:
+        yield
+    except Exception as error:
+        tracker = instruments.tracker
+        if control.stow_reason and not control.halt_reason and not isinstance(tracker, ManualTracker):
+            lock.close()
+            try:
+                stow_tracker(station, clock, control, tracker=tracker)
+            except InstrumentError as failure:
+                raise InstrumentError(f"{error} {failure}") from error
+        raise
 
 
 class _Ending(NamedTuple):

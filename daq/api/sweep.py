@@ -1,0 +1,97 @@
+"""Routes that start, watch, pause and stop a sweep.
+
+All but the stow are coroutines that wait for nothing, so no slow request can keep a stop from its turn.
+"""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ConfigDict, Field
+
+from config import SweepSettings
+from config.loading import validate
+from daq.api.replies import TheService, reply
+from daq.errors import SweepRefused
+from daq.service import Service, SweepRun
+
+router = APIRouter(prefix="/api")
+Text = Annotated[str, Field(max_length=100_000, pattern=r"^[^\x00]*$")]
+
+
+class SweepRequest(BaseModel):
+    """`settings` holds keys of the station file's [sweep] table, in place of those there."""
+
+    model_config = ConfigDict(extra="forbid")
+    settings: dict[str, Any] = {}
+    operator: Text = ""
+    notes: Text = ""
+
+
+class Why(BaseModel):
+    reason: Text = ""
+
+
+@router.post("/sweep", status_code=202)
+async def start(service: TheService, request: SweepRequest | None = None) -> JSONResponse:
+    """Moves the tracker. It returns at once; a failure of the first checks shows later, in `error`."""
+    request = request or SweepRequest()
+    settings = validate(
+        SweepSettings, service.station.sweep.model_dump() | request.settings, source="These settings"
+    )
+    return reply(
+        service.sweeps.start(settings, operator=request.operator, notes=request.notes).to_dict(), 202
+    )
+
+
+@router.get("/sweep")
+async def watch(service: TheService, run: int | None = None, after: int | None = None) -> JSONResponse:
+    """The latest sweep, or a recent `run`. Give the last `update_count` as `after` to get every update."""
+    if run is not None and not service.sweeps.find(run):
+        raise HTTPException(404, f"This service knows no run {run}. It may have been restarted.")
+    return reply(_status(service.sweeps.find(run), after))
+
+
+@router.post("/sweep/pause")
+async def pause(service: TheService) -> JSONResponse:
+    """Holds once the present step is measured."""
+    (run := _active(service)).control.pause()
+    return reply(run.to_dict())
+
+
+@router.post("/sweep/resume")
+async def resume(service: TheService) -> JSONResponse:
+    (run := _active(service)).control.resume()
+    return reply(run.to_dict())
+
+
+@router.post("/sweep/confirm")
+async def confirm(service: TheService) -> JSONResponse:
+    """The technician says that a manual tracker faces the sun. At other times it means nothing."""
+    if run := service.sweeps.active:
+        run.control.confirm_facing_sun()
+    return reply(_status(run))
+
+
+@router.post("/sweep/stop", status_code=202)
+async def stop(service: TheService, why: Why | None = None) -> JSONResponse:
+    """Halts the tracker in place, with or without a sweep."""
+    service.stop((why and why.reason) or "Stopped on request.")
+    return reply(_status(service.sweeps.find()), 202)
+
+
+@router.post("/tracker/stow", status_code=202)
+def stow(service: TheService, why: Why | None = None) -> JSONResponse:
+    """Ends any sweep, and drives the tracker to its stow pose."""
+    service.stow((why and why.reason) or "Stowed on request.")
+    return reply(_status(service.sweeps.find()), 202)
+
+
+def _status(run: SweepRun | None, after: int | None = None) -> dict[str, Any]:
+    return run.to_dict(after) if run else {"run": None, "state": "idle"}
+
+
+def _active(service: Service) -> SweepRun:
+    if run := service.sweeps.active:
+        return run
+    raise SweepRefused("No sweep is running.")

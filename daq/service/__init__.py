@@ -1,0 +1,20 @@
+"""The service: it polls meters, collects the logger, runs sweeps and looks after the tracker, for years.
+
+    with Service(load_station(path)) as service:
+        service.health()                    instruments, live readings, database, wind, latest sweep
+        run = service.sweeps.start(settings, operator=, notes=)
+        run.to_dict(), run.ended.wait(), run.control.pause() / resume() / confirm_facing_sun()
+        service.sweeps.active, service.sweeps.find(number)
+        service.stop(reason), service.stow(reason), service.check()
+        service.database(), service.clock.now()
+        service.refresh_fleet()             later: ResultStore(database).latest(FLEET_RESULT)
+
+`ServiceClient.find(station)` reaches a service in another process. See docs/service.md.
+"""
+
+from daq.service.client import ServiceClient
+from daq.service.service import Service
+from daq.service.sweeps import SweepRun
+from daq.service.upkeep import FLEET_RESULT
+
+__all__ = ["FLEET_RESULT", "Service", "ServiceClient", "SweepRun"]

@@ -1,0 +1,166 @@
+"""Collects the logger's tables, and keeps its clock."""
+
+import contextlib
+import threading
+import time
+from dataclasses import dataclass
+
+from config import ConfigError, Station
+from daq.calibration import calibrated
+from daq.errors import StoreError
+from daq.logger_clock import clock_offset_s
+from daq.service.condition import Condition
+from daq.service.outbox import Outbox
+from daq.service.ports import Ports, SharedLogger, if_free
+from daq.store import Event, EventKind, LoggerStore, SweepStore
+from drivers import AddressError, InstrumentError, NoAnswer
+from drivers.cr1000 import Batch, Cr1000
+
+_NOT_LOGS = ("status", "public", "datatableinfo", "settings")
+# A batch holds the port, so its size follows the link's speed.
+_SMALLEST_BATCH, _LARGEST_BATCH = 20, 5120
+_BATCH_S = 0.4
+_MAKE_WAY_S = 0.05
+_DISTRUST_HOST_S = 600.0
+
+
+class Collector:
+    """Records wait in the logger's ring while the database is away. A scanner keeps none, and is only read."""
+
+    def __init__(
+        self, station: Station, logger: SharedLogger, ports: Ports, outbox: Outbox, closing: threading.Event
+    ) -> None:
+        settings = station.service
+        self.condition = Condition("logger", outbox.journal, settings.collect_s, settings.max_backoff_s)
+        self._station = station
+        self._logger = logger
+        self._ports = ports
+        self._outbox = outbox
+        self._closing = closing
+        self._batch_size = _SMALLEST_BATCH
+
+    def collect(self) -> None:
+        if self.condition.is_resting:
+            return
+        try:
+            if isinstance(self._logger.driver, Cr1000):
+                # The database has a condition of its own.
+                with contextlib.suppress(StoreError):
+                    self._collect_tables(self._logger.driver, LoggerStore(self._outbox.database()))
+            self.condition.succeeded(self._live_channels())
+        except (InstrumentError, AddressError, ConfigError) as error:
+            self.condition.failed(str(error))
+
+    def _live_channels(self) -> dict[str, float]:
+        if self._station.channels():
+            return calibrated(self._station, self._logger.latest_record().values)
+        self._logger.identify()
+        return {}
+
+    def _collect_tables(self, driver: Cr1000, store: LoggerStore) -> None:
+        """A batch of each in turn, so that neither a long backlog nor an unreadable table holds up the rest."""
+        with self._logger.turn:
+            logs = {table.name.casefold(): table.name for table in driver.tables()}
+        wanted = self._station.service.tables
+        waiting = (
+            [name for key, name in logs.items() if key not in _NOT_LOGS] if wanted is None else list(wanted)
+        )
+        refusal = None
+        while waiting and not self._closing.is_set():
+            table = waiting.pop(0)
+            try:
+                if self._collect_batch(driver, store, logs.get(table.casefold(), table)):
+                    waiting.append(table)
+            except NoAnswer:
+                raise
+            except InstrumentError as error:
+                refusal = error
+        if refusal:
+            raise refusal
+
+    def _collect_batch(self, driver: Cr1000, store: LoggerStore, table: str) -> bool:
+        """Whether more wait. The cursor comes from the database, which alone knows what was committed."""
+        cursor = store.cursor(self._station.name, table)
+        is_sweeping = self._ports.whole_rig.locked()
+        size = _SMALLEST_BATCH if is_sweeping else self._batch_size
+        with self._logger.turn:
+            began_s = time.monotonic()
+            batch = driver.collect(table, cursor, size)
+            took_s = time.monotonic() - began_s
+        if batch.cursor != cursor:
+            store.add(self._station.name, batch, self._events(batch))
+        if batch.more:
+            size = size * 2 if took_s < _BATCH_S / 2 else size // 2 if took_s > _BATCH_S else size
+            self._batch_size = min(max(size, _SMALLEST_BATCH), _LARGEST_BATCH)
+        if is_sweeping:
+            self._closing.wait(_MAKE_WAY_S)
+        return batch.more and batch.cursor != cursor
+
+    def _events(self, batch: Batch) -> list[Event]:
+        table, news = batch.cursor.table, {}
+        if batch.program_changed:
+            news[EventKind.PROGRAM_CHANGED.value] = "The logger runs another program."
+        elif batch.restarted:
+            news["logger_restarted"] = "The logger's program started again, as after a power cut."
+        if batch.reset:
+            news[EventKind.TABLE_RESET] = f"Table {table} was erased, with any records not yet collected."
+        if batch.overwritten:
+            news[EventKind.RING_OVERWRITTEN] = (
+                f"The logger overwrote {batch.overwritten} records of {table} before they were collected."
+            )
+        details = {"table": table, "generation": batch.cursor.generation, "overwritten": batch.overwritten}
+        return [self._outbox.journal.event(f"logger:{table}", *item, **details) for item in news.items()]
+
+
+@dataclass
+class ClockKeeper:
+    """`offset_s` is the logger's clock less this computer's, as last measured."""
+
+    station: Station
+    logger: SharedLogger
+    ports: Ports
+    outbox: Outbox
+    offset_s: float | None = None
+    _checked_s: float | None = None
+    _trusted_from_s: float = 0.0
+
+    def distrust_host(self) -> None:
+        """A clock that has just stepped may be wrong, and may soon step back."""
+        self._trusted_from_s = self.outbox.journal.clock.monotonic() + _DISTRUST_HOST_S
+        self._checked_s = None
+
+    def keep(self) -> None:
+        """What cannot be done now is left for the next call. The collector reports a silent logger."""
+        now_s = self.outbox.journal.clock.monotonic()
+        is_recent = (
+            self._checked_s is not None and now_s - self._checked_s < self.station.service.clock_check_s
+        )
+        if is_recent or now_s < self._trusted_from_s:
+            return
+        with contextlib.suppress(NoAnswer, StoreError):
+            # A sweep of another process shows only in the database.
+            if SweepStore(self.outbox.database()).running(self.station.name):
+                return
+            with if_free(self.ports.whole_rig) as is_free:
+                if is_free:
+                    self._correct()
+                    self._checked_s = now_s
+
+    def _correct(self) -> None:
+        assert self.station.logger
+        journal = self.outbox.journal
+        with self.logger.turn:
+            self.offset_s = offset_s = clock_offset_s(self.logger, journal.clock.source)
+            if abs(offset_s) <= self.station.logger.clock_tolerance_s:
+                return
+            # Written first, so that not even a crash leaves a step in the records unexplained.
+            message = f"The logger's clock was {offset_s:+.2f} s from this computer's."
+            event = journal.begin("logger", EventKind.CLOCK_CORRECTED, message, offset_s=offset_s)
+            try:
+                self.logger.adjust_clock(-offset_s)
+                self.offset_s = clock_offset_s(self.logger, journal.clock.source)
+            except InstrumentError as error:
+                self._checked_s = journal.clock.monotonic()
+                journal.end(event, f"Its correction is not confirmed: {error}")
+                raise
+        journal.end(event, f"It is now {self.offset_s:+.2f} s.")

@@ -1,0 +1,116 @@
+"""Polls the meters of one line, on clock-aligned times."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from config import Station
+from config.meters import MeterConfig
+from daq.instruments import generation_kwh
+from daq.service.condition import Condition
+from daq.service.outbox import Outbox
+from daq.service.ports import Ports
+from daq.service.schedule import Grid
+from daq.store import MeterReading
+from drivers import AddressError, InstrumentError
+from drivers.meters import ModbusMeter
+
+_RETRY_S = 60.0
+_LATEST = timedelta(seconds=60)
+_LIVE, _SECOND_TRY, _DOWN = range(3)
+
+
+@dataclass
+class _Polled:
+    config: MeterConfig
+    driver: ModbusMeter
+    grid: Grid
+    condition: Condition
+    slot: datetime | None = None
+    has_just_failed: bool = False
+
+    @property
+    def rank(self) -> int:
+        return _DOWN if self.condition.state == "down" else _SECOND_TRY if self.has_just_failed else _LIVE
+
+    def is_due(self, now: datetime) -> bool:
+        return self.grid.slot(now) != self.slot and not self.condition.is_resting
+
+
+class LinePoller:
+    """Live meters go first, then those that just failed, and last those that are down and due a try."""
+
+    def __init__(
+        self,
+        station: Station,
+        configs: Sequence[MeterConfig],
+        ports: Ports,
+        outbox: Outbox,
+        closing: threading.Event,
+    ) -> None:
+        self._station = station.name
+        self._ports = ports
+        self._outbox = outbox
+        self._closing = closing
+        self._clock = outbox.journal.clock
+        periods_s = {period_s for each in configs for period_s in (each.poll_s, min(each.poll_s, _RETRY_S))}
+        grids = {period_s: Grid(period_s, station.site.zone, self._clock.now()) for period_s in periods_s}
+        self._meters = [
+            _Polled(
+                each,
+                ports.drivers.meters[each.name],
+                grids[each.poll_s],
+                Condition(
+                    each.key, outbox.journal, min(each.poll_s, _RETRY_S), station.service.max_backoff_s
+                ),
+            )
+            for each in configs
+        ]
+        self.grids = list(grids.values())
+        self.conditions = [meter.condition for meter in self._meters]
+
+    def poll(self) -> None:
+        readings: list[MeterReading] = []
+        try:
+            while not self._closing.is_set() and (meter := self._next()):
+                if meter.rank != _LIVE:
+                    self._outbox.put(readings)
+                    readings = []
+                readings += self._read(meter)
+        finally:
+            self._outbox.put(readings)
+
+    def _next(self) -> _Polled | None:
+        now = self._clock.now()
+        due = (meter for meter in self._meters if meter.is_due(now))
+        # The one that has waited longest, so that on a line that is too slow none starves.
+        return min(
+            due, key=lambda meter: (meter.rank, meter.slot.timestamp() if meter.slot else 0), default=None
+        )
+
+    def _read(self, meter: _Polled) -> list[MeterReading]:
+        config, condition, grid = meter.config, meter.condition, meter.grid
+        try:
+            with self._ports.turn(meter.driver):
+                reading = meter.driver.read()
+            kwh = generation_kwh(config, reading)
+        except (InstrumentError, AddressError) as error:
+            meter.has_just_failed = meter.rank == _LIVE
+            if not meter.has_just_failed:
+                condition.failed(str(error))
+            return []
+        now = self._clock.now()
+        slot = grid.slot(now)
+        is_in_time = now - slot <= max(_LATEST, grid.period / 10)
+        if meter.slot and condition.state == "ok":
+            condition.missed_polls += max((slot - meter.slot) // grid.period - is_in_time, 0)
+        meter.slot, meter.has_just_failed = slot, False
+        counters = {key: getattr(reading, key) for key in ("import_kwh", "export_kwh", "power_w")}
+        condition.succeeded({"generation_kwh": kwh, **counters})
+        if not is_in_time:
+            return []
+        serial = reading.serial or ""
+        return [
+            MeterReading(self._station, config.name, config.name, slot, kwh, serial, reading.rollover_kwh)
+        ]

@@ -1,0 +1,297 @@
+"""Puts a station's jobs together, and is what the API talks to."""
+
+import contextlib
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any, Self
+
+from analysis import Notice
+from config import ConfigError, Station
+from daq.calibration import overdue_calibrations
+from daq.checkup import Checkup, check_station
+from daq.errors import SweepRefused
+from daq.instruments import station_clock
+from daq.service.claim import folder_of, setup_digest, sole_service, write_note
+from daq.service.clock import ServiceClock
+from daq.service.condition import Condition
+from daq.service.logger import ClockKeeper, Collector
+from daq.service.meters import LinePoller
+from daq.service.outbox import Outbox
+from daq.service.ports import Ports
+from daq.service.schedule import Daily, Grid, Job, Scheduler
+from daq.service.sensors import OrientationWatch, WindWatch
+from daq.service.sweeps import SweepRun, SweepRunner
+from daq.service.timetable import SweepTimetable
+from daq.service.tracker import TrackerKeeper
+from daq.service.upkeep import Backup, FleetRefresh
+from daq.store import Database
+from drivers.clock import Clock
+
+_DELIVER_S, _GATHER_S = 5.0, 0.05
+_CONSIDER_S, _MAKE_UP_S = 30.0, 3600.0
+_TRACKER_PATIENCE_S, _HALT_PATIENCE_S, _JOB_PATIENCE_S = 45.0, 20.0, 3.0
+_STOPPING = "Stopped because the service was stopped."
+_log = logging.getLogger(__name__)
+
+
+class Service:
+    """A context manager, which runs the jobs while it is open. Any thread may call its methods.
+
+    It opens whatever is down, except that a second service on one station is a ConfigError.
+    """
+
+    def __init__(self, station: Station, clock: Clock | None = None) -> None:
+        self.station = station
+        self.clock = ServiceClock(
+            clock or station_clock(station), station.simulation and station.simulation.start
+        )
+        self.instance = uuid.uuid4().hex
+        self._about = {
+            "version": version("heliodaq"),
+            "setup": setup_digest(station),
+            "started": self.clock.now(),
+        }
+        self._closing = threading.Event()
+        self._is_stopping = False
+        self._ports = Ports(station, self.clock.source)
+        self._conditions: list[Condition] = []
+        self._jobs: list[Job] = []
+        self._tracker: TrackerKeeper | None = None
+        self._wind: WindWatch | None = None
+        self._logger_clock: ClockKeeper | None = None
+        self._open = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(sole_service(self.station))
+            self._outbox = Outbox(self.station, folder_of(self.station) / "spool", self.clock)
+            self.sweeps = SweepRunner(
+                self.station, self._ports, self._outbox, self._obstacle, self._after_sweep
+            )
+            self._add_store_jobs()
+            self._add_rig_jobs()
+            self._add_meter_jobs()
+            self._scheduler = Scheduler(self.clock, self._jobs, self._after_clock_step)
+            self._outbox.journal.note(
+                "service", "service_started", f"heliodaq {self._about['version']} started."
+            )
+            self._scheduler.start()
+            stack.callback(self._shut_down)
+            self._open = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    def announce(self, url: str) -> None:
+        """Lets `heliodaq sweep` and `check` find the API."""
+        write_note(self.station, url, self.instance)
+
+    def database(self) -> Database:
+        """Shared; do not close it. Raises StoreError while it is away."""
+        return self._outbox.database()
+
+    def stop(self, reason: str = "Stopped on request.") -> None:
+        """Halts the tracker in place, in a sweep, in a stow or otherwise. It waits for nothing."""
+        tracker = self._keeper()
+        if run := self.sweeps.active:
+            run.control.stop(reason)
+            tracker.withdraw_stow(reason)
+        else:
+            tracker.halt(reason)
+
+    def stow(self, reason: str = "Stowed on request.") -> None:
+        """Ends any sweep, and stows. Until that is confirmed, the tracker is tried again."""
+        tracker, run = self._keeper(), self.sweeps.active
+        if run:
+            run.control.stop(reason, stow=True)
+        tracker.stow(reason)
+        if run and run.control.halt_reason:
+            tracker.withdraw_stow(run.control.halt_reason)
+
+    def check(self) -> Checkup:
+        """As `heliodaq check`, taking turns with the jobs."""
+        if self.sweeps.active or not self._ports.whole_rig.acquire(timeout=_HALT_PATIENCE_S):
+            raise SweepRefused(
+                "A sweep or another check is using the instruments. Check again when it has ended."
+            )
+        try:
+            return check_station(self.station, self._ports.drivers, self.clock.answering(), self._ports.turn)
+        finally:
+            self._ports.whole_rig.release()
+
+    def refresh_fleet(self) -> None:
+        """Starts it now. `ResultStore.latest(FLEET_RESULT)` has the result later."""
+        self._fleet.is_asked_for = True
+        self._fleet_job.call()
+
+    def health(self) -> dict[str, Any]:
+        """From memory: it waits for no instrument and no database."""
+        instruments = [self._describe(condition) for condition in self._conditions]
+        database, faults, run = self._outbox.condition, self._faults(), self.sweeps.find()
+        today = self.clock.now().astimezone(self.station.site.zone).date()
+        is_ok = not faults and all(each.state != "down" for each in (database, *self._conditions))
+        return {
+            "ok": is_ok,
+            "status": "ok" if is_ok else "degraded",
+            "station": self.station.name,
+            "instance": self.instance,
+            **self._about,
+            "time": self.clock.now(),
+            "simulated": self.station.simulation is not None,
+            "instruments": instruments,
+            "database": {
+                "state": database.state,
+                "problem": database.problem,
+                "spool_bytes": self._outbox.spool.size_bytes,
+            },
+            "logger_clock_offset_s": self._logger_clock and self._logger_clock.offset_s,
+            "wind": self._wind and self._wind.to_dict(),
+            "sweep": run and run.to_dict(),
+            "fleet_refreshing": self._fleet.is_running,
+            "warnings": [asdict(each) for each in (*faults, *overdue_calibrations(self.station, today))],
+        }
+
+    def _describe(self, condition: Condition) -> dict[str, Any]:
+        role, _, name = condition.source.partition(":")
+        described = {"name": name or role, "role": role, **condition.to_dict()}
+        run = self.sweeps.active if role in ("tracker", "orientation") else None
+        if run and run.progress:
+            # The sweep has the port, and would have ended had the instrument been silent.
+            described |= {"state": "ok", "ok": True, "problem": None, "down_since": None, "readings": {}}
+            described |= {
+                "last_reading": run.reported,
+                "age_s": (self.clock.now() - run.reported).total_seconds(),
+            }
+        return described
+
+    def _faults(self) -> list[Notice]:
+        lost = self._outbox.spool.dropped()
+        faults = [
+            ("tracker_unsafe", self._tracker and self._tracker.alarm),
+            ("spool_unwritable", self._outbox.spool_problem),
+            ("spool_dropped", lost and lost.message),
+            *(("job_failed", job.problem and f"{job.name}: {job.problem}") for job in self._jobs),
+        ]
+        return [Notice(code, message) for code, message in faults if message]
+
+    def _add(self, name: str, work: Callable[[], object], *times: Grid | Daily | float) -> Job:
+        zone, now = self.station.site.zone, self.clock.now()
+        job = Job(name, work, [at if isinstance(at, Grid | Daily) else Grid(at, zone, now) for at in times])
+        self._jobs.append(job)
+        return job
+
+    def _add_store_jobs(self) -> None:
+        def deliver() -> None:
+            self._outbox.deliver()
+            self._closing.wait(_GATHER_S)
+
+        self._outbox.on_put = self._add("delivery", deliver, _DELIVER_S).call
+        if self.station.service.backups_kept:
+            backup = Backup(self.station, self._outbox)
+            self._add("backup", backup.make_if_due, backup.daily, _MAKE_UP_S)
+        self._fleet = FleetRefresh(self.station, self._outbox, self._closing)
+        self._fleet_job = self._add("fleet", self._fleet.refresh_if_due, self._fleet.daily, _MAKE_UP_S)
+
+    def _add_rig_jobs(self) -> None:
+        station, ports, outbox, settings = self.station, self._ports, self._outbox, self.station.service
+        if station.logger and ports.logger:
+            collector = Collector(station, ports.logger, ports, outbox, self._closing)
+            self._conditions.append(collector.condition)
+            self._add("logger", collector.collect, settings.collect_s)
+            if station.logger.driver == "cr1000":
+                self._logger_clock = ClockKeeper(station, ports.logger, ports, outbox)
+                self._add("logger's clock", self._logger_clock.keep, min(settings.clock_check_s, _CONSIDER_S))
+            if settings.sweep_at:
+                timetable = SweepTimetable(station, self.sweeps, collector.condition, outbox)
+                self._add("scheduled sweeps", timetable.consider, *timetable.times, _CONSIDER_S)
+        if station.orientation:
+            orientation = OrientationWatch(station, ports, outbox.journal)
+            self._conditions.append(orientation.condition)
+            self._add("orientation", orientation.look, settings.watch_s)
+        if station.tracker:
+            self._tracker = tracker = TrackerKeeper(station, ports, outbox)
+            self._conditions += [] if station.tracker.driver == "manual" else [tracker.condition]
+            tracker.on_request = self._add("tracker", tracker.tend, settings.watch_s).call
+            if station.wind:
+                self._wind = WindWatch(station, ports, outbox.journal, self.stow, tracker.calm_again)
+                self._conditions.append(self._wind.condition)
+                self._add("wind", self._wind.look, station.wind.poll_s)
+
+    def _add_meter_jobs(self) -> None:
+        configs = {meter.name: meter for meter in self.station.meters}
+        for line in self._ports.drivers.lines():
+            on_line = [configs[meter.name] for meter in line]
+            poller = LinePoller(self.station, on_line, self._ports, self._outbox, self._closing)
+            self._conditions += poller.conditions
+            self._add(f"meters at {on_line[0].address}", poller.poll, *poller.grids)
+
+    def _keeper(self) -> TrackerKeeper:
+        if self._tracker is None:
+            raise ConfigError("This station has no tracker.")
+        return self._tracker
+
+    def _obstacle(self) -> str | None:
+        if self._is_stopping:
+            return "The service is stopping."
+        if self._wind and self._wind.gauge.danger:
+            return self._wind.gauge.danger
+        if self._keeper().is_busy:
+            return self._keeper().alarm or "The tracker is being stopped or stowed. Try again in a moment."
+        return None
+
+    def _after_sweep(self, run: SweepRun) -> None:
+        # An error after the first move leaves it open whether the tracker stands.
+        self._keeper().after_sweep(run.outcome.tracker_stopped if run.outcome else not run.progress)
+
+    def _after_clock_step(self, step_s: float) -> None:
+        if self._logger_clock:
+            self._logger_clock.distrust_host()
+        message = f"This computer's clock stepped by {step_s:+.0f} s" + (
+            ", or it slept." if step_s > 0 else "."
+        )
+        self._outbox.journal.note("service", "host_clock_stepped", message, step_s=step_s)
+
+    def _shut_down(self) -> None:
+        self._is_stopping = True
+        self._bring_tracker_to_rest()
+        self._closing.set()
+        has_ended = self._scheduler.close(_JOB_PATIENCE_S)
+        self._outbox.journal.note("service", "service_stopped", "The service was stopped.")
+        # What is not delivered stays in the spool, and a job that still waits for a reply keeps its port.
+        last = threading.Thread(target=self._outbox.deliver, daemon=True)
+        if self._outbox.condition.state != "down":
+            last.start()
+            last.join(_JOB_PATIENCE_S)
+        if has_ended:
+            self._ports.drivers.close()
+        self._outbox.close()
+
+    def _bring_tracker_to_rest(self) -> None:
+        """A sweep is halted. A stow gets time to finish."""
+        tracker = self._tracker
+        if tracker is None:
+            return
+        if (run := self.sweeps.active) and not run.control.stow_reason:
+            run.control.stop(_STOPPING)
+
+        def is_at_rest() -> bool:
+            return not self.sweeps.active and (not tracker.is_busy or tracker.alarm is not None)
+
+        if not _wait_until(is_at_rest, _TRACKER_PATIENCE_S):
+            self.stop(_STOPPING)
+            _wait_until(is_at_rest, _HALT_PATIENCE_S)
+        if tracker.alarm:
+            _log.error("%s", tracker.alarm)
+
+
+def _wait_until(is_so: Callable[[], bool], patience_s: float) -> bool:
+    deadline_s = time.monotonic() + patience_s
+    while not is_so() and time.monotonic() < deadline_s:
+        time.sleep(0.02)
+    return is_so()
