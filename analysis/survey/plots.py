@@ -1,6 +1,7 @@
 """A survey's figures."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,10 @@ def model_figure(model: ModelResult, modules: pd.DataFrame) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.set_xlim(limits)
     is_outlier = modules["line"].isin([outlier.line for outlier in model.outliers])
-    dots = {"markersize": 2 if model.n > 100 else 4, "rasterized": model.n > _MAX_VECTOR_POINTS}
+    dots: dict[str, Any] = {
+        "markersize": 2 if model.n > 100 else 4,
+        "rasterized": model.n > _MAX_VECTOR_POINTS,
+    }
     for place, name in enumerate(CAUSES):
         box = (0.06 + 0.327 * place, 0.1, 0.262, 0.42)
         axes = add_axes(figure, box, f"{TITLES[name]} (%/yr)", "Pmax (%/yr)")

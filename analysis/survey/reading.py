@@ -98,7 +98,7 @@ def _rates(rows: Rows, years: Floats, settings: Settings, plates: Rows | None) -
     rates = rates_from_traces(rows, years, settings, plates)
     rows.reject(np.isnan(years), "years is missing")
     _check_years(rows, years)
-    rows.reject(~np.isfinite(list(rates.values())).all(axis=0), "its values give no finite rate")
+    rows.reject(~np.isfinite(sum(rates.values(), np.zeros(len(rows)))), "its values give no finite rate")
     rows.note("short_exposure", "under a year of exposure magnifies any error of measurement.", years < 1)
     return rates
 

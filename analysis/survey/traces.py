@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from analysis.notices import InputError
 from analysis.survey.records import Floats, Settings
 from analysis.survey.rows import Rows, filled
 from analysis.survey.translation import translate_to_stc
@@ -78,8 +79,14 @@ def _baseline(rows: Rows, values: Values, years: Floats) -> Values:
 
 
 def _wants_translation(rows: Rows, settings: Settings) -> bool:
-    if settings.at_stc or "stc" in rows.headers["isc"].lower():
+    says_stc = ["stc" in rows.headers[name].lower() for name in UNITS if name in rows.headers]
+    if settings.at_stc or all(says_stc):
         return False
+    if any(says_stc) and rows.has("irradiance", "temperature"):
+        raise InputError(
+            f"{rows.table.path}: only some of Isc, Voc and Pmax are marked STC. Give --at-stc if all are "
+            "corrected, or name those as measured, like --column pmax=HEADER."
+        )
     if rows.has("irradiance") != rows.has("temperature"):
         absent = "temperature" if rows.has("irradiance") else "irradiance"
         message = f"There is no {absent} column, so the values were taken as already corrected to STC."
@@ -108,12 +115,13 @@ def _at_stc(rows: Rows, values: Values, reference: Values, rated: Values, settin
     )
     message = (
         "translated to STC: Isc and Pmax in proportion to irradiance, Voc by its logarithm, each with its "
-        "temperature coefficient. Series resistance and spectrum are not corrected. "
+        "temperature coefficient. Spectrum and series resistance are not corrected: at 800 to 1100 W/m², Pmax "
+        "and FF may be off by about 1 %, or 5 % where series resistance has doubled. "
         "If the values were already corrected, give --at-stc."
     )
     rows.note("translated", message, is_off)
     low, high = _BEST_IRRADIANCE_W_M2
-    message = f"outside {low} to {high} W/m², translated Pmax and FF can be wrong by several percent."
+    message = f"outside {low} to {high} W/m², translated Pmax and FF can be off by 4 to 11 %."
     rows.note("far_from_stc", message, (irradiance < low) | (irradiance > high))
     return {name: np.where(is_off, new, values[name]) for name, new in zip(UNITS, moved, strict=True)}
 

@@ -82,7 +82,8 @@ def _defects(result: SurveyResult) -> _Rows:
 
 def _excluded(result: SurveyResult) -> _Rows:
     yield ["line", "module", "model", "reason"]
-    yield from ([row.line, row.module, row.model, row.reason] for row in result.survey.excluded)
+    for row in result.survey.excluded:
+        yield [row.line, row.module, row.model, row.reason]
 
 
 def _test_cells(test: TTest) -> list[Cell]:
