@@ -8,7 +8,18 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-__all__ = ["BLUE", "GREY", "ORANGE", "SKY", "SMALL_FONT_PT", "add_axes", "new_figure", "set_title", "to_png", "to_svg"]
+__all__ = [
+    "BLUE",
+    "GREY",
+    "ORANGE",
+    "SKY",
+    "SMALL_FONT_PT",
+    "add_axes",
+    "new_figure",
+    "set_title",
+    "to_png",
+    "to_svg",
+]
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, SKY = "#0072b2", "#d55e00", "#56b4e9"

@@ -40,6 +40,7 @@ class Scenario:
     ediff: bool = False
     fresnel: bool = False
     per_dwell: int = PER_DWELL
+    reach_deg: float = 85.0
 
     def true_f2(self, aoi_deg: np.ndarray) -> np.ndarray:
         size_deg = np.abs(aoi_deg)
@@ -59,6 +60,7 @@ SCENARIOS = (
     Scenario("measured diffuse, Fresnel glass", ediff=True, fresnel=True),
     Scenario("measured diffuse, Fresnel glass, two sides", ediff=True, fresnel=True, both_sides=True),
     Scenario("calibrated by angle, two sides", calibrated=True, both_sides=True),
+    Scenario("default, two sides to 80°", both_sides=True, reach_deg=80),
 )
 
 
@@ -85,7 +87,7 @@ def pyranometer_response(scenario: Scenario, aoi_deg: np.ndarray, random: np.ran
 
 def simulate(scenario: Scenario, random: np.random.Generator) -> pd.DataFrame:
     """The tracker is steered by the sensor, so the true angles are the ones that are off."""
-    side = np.arange(5.0, 90, 5)
+    side = np.arange(5.0, scenario.reach_deg + 1, 5)
     steps_deg = np.r_[0, side, 0, -side, 0] if scenario.both_sides else np.r_[0, side, 0]
     read_deg = np.repeat(steps_deg, scenario.per_dwell)
     mirrored_deg = random.uniform(-0.3, 0.3) * scenario.both_sides
@@ -119,7 +121,7 @@ def trial(
     fit = module.fits["martin_ruiz"]
     found = {}
     for label, points in (("", module.points), (" folded", module.folded)):
-        for angle in ANGLES_DEG if points else ():
+        for angle in (angle for angle in ANGLES_DEG if points and angle <= scenario.reach_deg):
             point = min(points, key=lambda point: abs(point.aoi - angle))
             found[f"{angle}°{label}"] = point.f2, point.u, point.interval, float(scenario.true_f2(point.aoi))
     found["a_r"] = *module.a_r, fit.intervals["a_r"], true_a_r
@@ -184,14 +186,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("count", nargs="?", type=int, help="sweeps a scenario (500), or seeds (8)")
+    parser.add_argument("count", nargs="?", type=int, help="sweeps a scenario (500), or seeds (12)")
     parser.add_argument("--station", action="store_true")
+    parser.add_argument("--only", type=int, nargs="+", metavar="N", help="scenarios, counted from 0")
     arguments = parser.parse_args()
     if arguments.station:
         for both_sides in (False, True):
-            run_station(both_sides, arguments.count or 8)
+            run_station(both_sides, arguments.count or 12)
         return 0
-    met = [run_scenario(scenario, seed, arguments.count or 500) for seed, scenario in enumerate(SCENARIOS)]
+    chosen = arguments.only or range(len(SCENARIOS))
+    met = [run_scenario(SCENARIOS[number], number, arguments.count or 500) for number in chosen]
     return 0 if all(met) else 1
 
 

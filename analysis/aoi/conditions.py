@@ -27,7 +27,7 @@ def conditions_of(samples: pd.DataFrame, sky: Sky, modules: Sequence[Module]) ->
     ratio = float(np.mean((sky.edni_w_m2 / (sky.edni_w_m2 + diffuse_w_m2))[sky.is_reference]))
     tc_c = np.concatenate([temperature_c(samples, module)[used] for module in modules])
     times = samples["time"][used].dropna() if "time" in samples.columns else pd.Series()
-    point_deg = pd.Series(sky.aoi_deg[used]).groupby(sky.point[used]).mean().abs().to_numpy()
+    point_deg = pd.Series(sky.aoi_deg[used]).groupby(sky.point[used]).mean().abs().to_numpy(np.float64)
     return Conditions(
         samples=int(used.sum()),
         dwells=np.unique(sky.dwell[used]).size,

@@ -50,7 +50,11 @@ class _Problem:
         self, model: Callable[[float], Floats], f2: Floats, bounds: tuple[float, float], start: float
     ) -> float:
         weights = self.weights
-        return float(least_squares(lambda p: weights * (model(p[0]) - f2), [start], bounds=bounds).x[0])
+
+        def misfit(parameters: Floats) -> Floats:
+            return weights * (model(parameters[0]) - f2)
+
+        return float(least_squares(misfit, [start], bounds=bounds).x[0])
 
 
 def fit_models(curve: Curve, errors: Errors) -> dict[str, Fit]:

@@ -24,11 +24,12 @@ _SHARED = {
     "airmass": (None, ("airmass_absolute",)),
     "dwell": (None, ()),
 }
+_WORD_ENDS = r"(?-i:(?![a-z]))"  # IscA is a module's current; iscr is not
 _BLOCKED = re.compile(r"i_?sc[\W_]*blocked", re.IGNORECASE)
-_CURRENT = re.compile(r"i_?sc|short[\W_]*circuit[\W_]*current", re.IGNORECASE)
+_CURRENT = re.compile(rf"(?:i_?sc|short[\W_]*circuit[\W_]*current){_WORD_ENDS}", re.IGNORECASE)
 _TEMPERATURE = re.compile(
     r"(?:t(?:emp)?[\W_]*(?:cell|module|mod|backplane|back)|(?:cell|module|mod)[\W_]*temp(?:erature)?|t_?[cm])"
-    r"(?![a-z])",
+    + _WORD_ENDS,
     re.IGNORECASE,
 )
 _UNIT_ENDING = re.compile(r"(?:^|[\s_])(m?a|amps?|(?:deg_?|°)?[cfk])$", re.IGNORECASE)

@@ -14,6 +14,7 @@ BIN_DEG = 2.0
 MIN_FIXED_EDNI_W_M2 = 300.0
 _MAX_EDNI_STEP = 0.05
 _NEIGHBOUR_WITHIN_S = 300.0
+_STEEPEST_DEG = 87.0
 _DENSE_S = 5.0
 _GRID_S = 0.5
 _MAX_SPAN_S = 14 * 86400.0
@@ -83,7 +84,9 @@ def on_fixed_plane(readings: pd.DataFrame, site: Site) -> pd.DataFrame:
     steady = (edni_w_m2 >= MIN_FIXED_EDNI_W_M2) & ~np.r_[False, jumps] & ~np.r_[jumps, False]
     bin_deg = BIN_DEG * np.round(aoi_deg / BIN_DEG)
     dwell = np.cumsum(np.r_[0, np.diff(bin_deg) != 0])
-    return readings.assign(aoi=aoi_deg, aoi_bin=bin_deg, dwell=dwell)[steady & (aoi_deg < 88)]
+    return readings.assign(aoi=aoi_deg, aoi_bin=bin_deg, dwell=dwell).iloc[
+        np.flatnonzero(steady & (aoi_deg < _STEEPEST_DEG))
+    ]
 
 
 def _steps(time_s: Floats, values: Floats) -> Floats:

@@ -25,7 +25,7 @@ _CONVERGED_DEG = 5e-4
 # What else makes the sides differ. These keep it from being taken for an offset, and widen the offset's u.
 _PYRANOMETER_TILT_LIMIT_DEG = 0.7
 _U_GAIN_BETWEEN_SIDES = 0.002
-_U_DIFFUSE_BY_SIDE = 0.035
+_U_DIFFUSE_BY_SIDE = 0.07
 _U_ROUGHNESS = 0.0005
 
 
@@ -47,9 +47,8 @@ def without_offset(curve: Curve, *, remove: bool, monte_carlo: bool) -> tuple[Cu
     if estimate is None:
         return curve, curve.errors(curve.sources(), monte_carlo=monte_carlo), None
     informative = estimate.u_deg < max(curve.budget.aoi_limit_deg / 3**0.5, abs(estimate.offset_deg) / 3)
-    offset = Offset(
-        estimate.offset_deg, estimate.u_deg, remove and informative, "f2" if use_f2 else "current"
-    )
+    removed = remove and informative and (use_f2 or _borne_out(estimate, from_f2))
+    offset = Offset(estimate.offset_deg, estimate.u_deg, removed, "f2" if use_f2 else "current")
     if not offset.removed:
         return curve, curve.errors(curve.sources(), monte_carlo=monte_carlo), offset
     curve = curve.shifted(offset.value)
@@ -59,6 +58,11 @@ def without_offset(curve: Curve, *, remove: bool, monte_carlo: bool) -> tuple[Cu
         return curve, errors, offset
     correction = np.eye(curve.f2.size) - np.outer(_sensitivity_per_deg(curve), estimate.weights)
     return curve, curve.errors(sources, monte_carlo=monte_carlo).of(correction), offset
+
+
+def _borne_out(from_current: _Estimate, from_f2: _Estimate | None) -> bool:
+    """Lopsided diffuse light mimics an offset in the current. Removing that would make f2 less symmetric."""
+    return from_f2 is not None and abs(from_f2.offset_deg - from_current.offset_deg) < abs(from_f2.offset_deg)
 
 
 def _from_current(curve: Curve) -> _Estimate | None:

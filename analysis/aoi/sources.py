@@ -67,7 +67,7 @@ def shared_sources(
         limit("tc", "tc_c", module.tc_limit_c),
         Source("alpha", "alpha_per_c", module.u_alpha_per_c),
         Source("fd", "fd", module.u_fd),
-        Source("reference", "isc_a", u_reference * points.is_reference, relative=True),
+        Source("reference", "isc_a", np.where(points.is_reference, u_reference, 0.0), relative=True),
     ]
     if aoi_deg.min() < -REFERENCE_WITHIN_DEG and aoi_deg.max() > REFERENCE_WITHIN_DEG:
         sources.append(limit("aoi_mirrored", "aoi_deg", budget.aoi_mirrored_limit_deg * np.sign(aoi_deg)))

@@ -21,6 +21,8 @@ def write_exports(result: SweepResult, directory: Path) -> None:
     write_csv(directory / "f2.csv", _POINT_HEADER, (r for m in modules for r in _rows(m.name, m.points)))
     if folded := [row for module in modules for row in _rows(module.name, module.folded)]:
         write_csv(directory / "f2_folded.csv", _POINT_HEADER, folded)
+    else:  # an earlier sweep's must not pass for this one's
+        (directory / "f2_folded.csv").unlink(missing_ok=True)
     write_csv(directory / "budget.csv", ("module", "aoi", "term", "u"), _budget_rows(modules))
     parameters = {module.name: pvlib_parameters(module) for module in modules if module.points}
     (directory / "pvlib.json").write_text(json.dumps(parameters, indent=2) + "\n", encoding="utf-8")

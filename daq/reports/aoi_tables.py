@@ -35,9 +35,11 @@ VERDICTS = {
     "other_shape": "other shape",
 }
 _FOOTER: dict[str, Callable[[ModuleResult], str | None]] = {
-    "glass": lambda m: m.plain_glass and VERDICTS[m.plain_glass.verdict],
-    "loss %": lambda m: m.annual_loss and f"{m.annual_loss.percent:.2f}±{m.annual_loss.u:.2f}",
-    "zero °": lambda m: m.aoi_offset and f"{m.aoi_offset.value:+z.2f}±{m.aoi_offset.u:.2f}",
+    "glass": lambda m: VERDICTS[m.plain_glass.verdict] if m.plain_glass else None,
+    "loss %": lambda m: f"{m.annual_loss.percent:.2f}±{m.annual_loss.u:.2f}" if m.annual_loss else None,
+    "zero °": lambda m: f"{m.aoi_offset.value:+z.2f}±{m.aoi_offset.u:.2f}" if m.aoi_offset else None,
+    "sides": lambda m: ("agree" if m.symmetry.agrees else "differ") if m.symmetry else None,
+    "return": lambda m: ("agrees" if m.hysteresis.agrees else "differs") if m.hysteresis else None,
 }
 
 

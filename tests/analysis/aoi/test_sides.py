@@ -34,6 +34,14 @@ def test_the_zero_offset_is_found_and_removed(angles, extra, found_from):
     assert module.symmetry.agrees
 
 
+def test_lopsided_diffuse_light_is_not_removed_as_an_offset():
+    angles = np.arange(-80, 81, 10)
+    samples = make_sweep(angles, per_dwell=1, diffuse=130 + 0.2 * angles)
+    (module,) = analyse_sweep(samples, MODULES).modules
+    assert not module.aoi_offset.removed
+    assert column(module, "f2") == pytest.approx(true_f2(angles), abs=1e-6)
+
+
 def test_a_kept_offset_cancels_in_the_folded_curve():
     samples = misread(0.5).assign(ediff=130.0)
     (module,) = analyse_sweep(samples, MODULES, options=Options(remove_offset=False)).modules

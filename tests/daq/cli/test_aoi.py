@@ -77,7 +77,7 @@ def test_tables_and_streams_need_no_options(frame, angles, drop):
         (["isc_A", "tc_A", "isc_F", "tc_F"], ["A", "F"]),
         (["Isc Mono (A)", "Tc mono [°C]", "ISC_a-Si_Avg", "TC_a-Si_Avg"], ["Mono", "a-Si"]),
         (["isc_x_a", "tc_x_c", "Isc(2)", "Tc(2)"], ["x", "2"]),
-        (["isc_one", "tc", "isc_two", "ambient"], ["one", "two"]),
+        (["isc_one", "tc", "isc_two", "iscr"], ["one", "two"]),
     ],
 )
 def test_modules_are_paired_by_name(headers, names):
