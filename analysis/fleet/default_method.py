@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from analysis.fleet.common_rate import combine
 from analysis.fleet.events import dips, step_events, stoppages
 from analysis.fleet.joint import JointFit, Track
-from analysis.fleet.regression import TREND, Array, SlowWaves, log_slope_to_rate
+from analysis.fleet.regression import TREND, Array, log_slope_to_rate
 from analysis.fleet.result import Estimate, Event, Shift, SiteResult, SystemRate, Trace
 from analysis.fleet.shift import Posterior
 from analysis.fleet.sites import Site, listed
@@ -54,6 +54,7 @@ def analyse_jointly(site: Site, traces: bool) -> SiteResult:
     shift = combine(relative, u_own, envelope, fit.envelope.freedom)
     intervals = _intervals(shift.posterior, u_relative) + relative[:, None]
     strangers = [item.weather_correlation < _LEAST_WEATHER_CORRELATION for item in evidence]
+    are_strangers_few = 2 * sum(strangers) < len(strangers)
     systems = tuple(
         SystemRate(
             name=site.facts[row].name,
@@ -68,7 +69,7 @@ def analyse_jointly(site: Site, traces: bool) -> SiteResult:
             end=site.date(track.days[-1]),
             days=len(track.days),
             events=tuple(sorted(evidence[row].events, key=lambda event: event.start)),
-            attention=(_OWN_WEATHER,) if strangers[row] else (),
+            attention=(_OWN_WEATHER,) if strangers[row] and are_strangers_few else (),
             trace=evidence[row].trace,
         )
         for row, track in enumerate(fit.tracks)
@@ -91,14 +92,13 @@ def _evidence(site: Site, fit: JointFit, row: int, traces: bool) -> _Evidence:
         return _Evidence(0, 0, 1, 1, events, _lone_trace(site, fit) if traces else None)
     residuals, company = fit.residuals(row), fit.company(row)
     events += dips(site, track.days, residuals, track.scatter * fit.day_scatter[track.days])
-    series = fit.series(row)
-    waves = SlowWaves(fit.design[series.days], series.weights)
+    series, waves = fit.series(row, residuals)
     noise, freedom = waves.noise(series.residuals - step_offsets(track.steps, series.days))
     # The residuals hold the reference's noise as well as the system's own.
     own_share = float(np.mean(company[company > 0] / (company[company > 0] + 1)))
     per_noise = waves.slope_variance_per_noise * own_share
     curve = (fit.design @ fit.coefficients[row])[track.days]
-    reference = track.levelled() - curve - residuals
+    reference = track.levelled - curve - residuals
     correlation = _correlation_of_changes(track.log_kwh[company > 0], reference[company > 0])
     trace = _trace(site, fit, row, residuals) if traces else None
     return _Evidence(noise, per_noise, freedom, correlation, events, trace)
@@ -138,7 +138,7 @@ def _trace(site: Site, fit: JointFit, row: int, residuals: Array) -> Trace:
     """Without the system's season, against the yard's mean, and 1 at the start."""
     track = fit.tracks[row]
     years = fit.design[track.days, TREND]
-    line = fit.coefficients[row, TREND] * (years - years[0]) + step_offsets(track.steps, track.days)
+    line = fit.coefficients[row, TREND] * (years - years[0]) + track.offsets
     return Trace.of(site.origin, track.days, np.exp(line + residuals), np.exp(line))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.fleet.jumps import Search, Series, find_jumps, without_outliers
+from analysis.fleet.jumps import Search, Series, find_jumps, regular_days
 from analysis.fleet.regression import (
     TREND,
     YEAR_DAYS,
@@ -26,10 +26,12 @@ _ROUNDING = 0.002  # of the quantile's corner, in log yield
 # dust, which a few years measure poorly; and the sky can brighten or dim steadily.
 _PRIOR_SD_BETWEEN_YEARS = 0.01
 _PRIOR_FREEDOM = 2.0
-_SKY_DRIFT_PER_YEAR = 0.0015
+_SKY_DRIFT_PER_YEAR = 0.002
 
 _DAYS_PER_BEST_DAY = 8
-_SEARCH = Search(windows=(4, 10), smallest=0.07)
+_SEARCH = Search(windows=(4, 10), smallest=0.04)
+_LONGEST_DULL_SPELL = 20.0  # days times log yield, as 100 days 20 % down
+_MAX_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -58,21 +60,31 @@ def fit_envelope(log_yield: Array, declared: tuple[int, ...] = ()) -> Envelope:
     design = smooth = smooth_design(len(log_yield), _HARMONICS)
     coefficients = _upper_quantile(smooth[days], values, np.ones(len(days)))
     steps: list[Step] = []
-    for _ in range(2):
+    for _ in range(_MAX_ROUNDS):
         residuals = values - design[days] @ coefficients
         density = _density_at_zero(smooth[days], residuals)
         with_steps = values - smooth[days] @ coefficients[: smooth.shape[1]]
         best_days = _best_days(Series(days, with_steps, density, coefficients[TREND]), residuals, smooth)
-        possible, _ = weigh_steps(best_days, find_jumps(best_days, _SEARCH, declared), smooth)
-        steps = [step for step in possible if step.is_likeliest]
+        waves = SlowWaves(smooth, best_days.days, best_days.weights)
+        possible, doubt = weigh_steps(best_days, waves, find_jumps(best_days, _SEARCH, declared))
+        possible = [step for step in possible if not _is_weather(step, days)]
+        earlier, steps = steps, [step for step in possible if step.is_likeliest]
         design = np.column_stack([smooth, *(step.covers(np.arange(len(smooth))) for step in steps)])
         coefficients = _upper_quantile(design[days], values, density)
-        if not steps:
+        if [(step.start, step.stop) for step in steps] == [(step.start, step.stop) for step in earlier]:
             break
     sizes = coefficients[smooth.shape[1] :].tolist()
     steps = [replace(step, size=size, probability=1.0) for step, size in zip(steps, sizes, strict=True)]
-    u, freedom = _slope_uncertainty(days, design[days], values - design[days] @ coefficients)
+    u, freedom = _slope_uncertainty(days, design, values - design[days] @ coefficients)
+    if any(step.probability < 0.95 for step in possible):
+        u = (u**2 + doubt) ** 0.5
     return Envelope(design @ coefficients, float(coefficients[TREND]), u, freedom, steps)
+
+
+def _is_weather(step: Step, days: Days) -> bool:
+    """Weeks can pass without one clear day, also at either end of the record."""
+    lasting = step.stop - step.start if step.stop else min(step.start - days[0], days[-1] - step.start)
+    return not step.declared and bool(abs(step.size) * lasting < _LONGEST_DULL_SPELL)
 
 
 def _upper_quantile(rows: Array, values: Array, weights: Array) -> Array:
@@ -107,16 +119,16 @@ def _best_days(series: Series, residuals: Array, design: Array) -> Series:
     best = grouped.argmax(axis=1) + np.arange(blocks) * _DAYS_PER_BEST_DAY
     changes = np.abs(np.diff(residuals[best], prepend=residuals[best[1]]))
     scatter = _by_season(design[series.days[best]], np.minimum(changes, 4 * robust_sd(changes)) + _ROUNDING)
-    return without_outliers(
-        Series(series.days[best], series.residuals[best], scatter**-2, series.trend), _SEARCH
-    )
+    chosen = Series(series.days[best], series.residuals[best], scatter**-2, series.trend)
+    return chosen.where(regular_days(chosen, _SEARCH))
 
 
-def _slope_uncertainty(days: Days, rows: Array, residuals: Array) -> tuple[float, float]:
+def _slope_uncertainty(days: Days, design: Array, residuals: Array) -> tuple[float, float]:
+    rows = design[days]
     density = _density_at_zero(rows, residuals)
     # To first order, a quantile fit is a least-squares fit to these.
     influence = (_QUANTILE - (residuals < 0)) / density
-    waves = SlowWaves(rows, density**2)
+    waves = SlowWaves(design, days, density**2)
     noise, own_freedom = waves.noise(influence)
     seen = noise * waves.slope_variance_per_noise
     weighted = rows.T / len(days) * (days[-1] - days[0]) / YEAR_DAYS

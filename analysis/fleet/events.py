@@ -12,6 +12,7 @@ from analysis.fleet.steps import Step
 _MIN_OUTAGE_DAYS, _MIN_GAP_DAYS, _MIN_DIP_DAYS = 2, 7, 3
 _DIP_SIGMAS, _SMALLEST_DIP = 5.0, 0.2
 _DAYS_AROUND_DIP = 15
+_SMALLEST_STEP = 0.02
 
 
 def stoppages(site: Site, row: int) -> list[Event]:
@@ -57,7 +58,9 @@ def _level_around(residuals: Array, first: int, stop: int) -> float:
 
 def step_events(site: Site, steps: Sequence[Step], declared: Sequence[int] = ()) -> list[Event]:
     events = []
-    for step in (step for step in steps if step.is_likeliest):
+    for step in (
+        step for step in steps if step.is_likeliest and (step.declared or abs(step.size) >= _SMALLEST_STEP)
+    ):
         if step.stop is not None:
             kind: EventKind = "partial_outage" if step.size < 0 else "excess"
             events.append(Event(kind, site.date(step.start), site.date(step.stop - 1), _percent(step.size)))
@@ -76,5 +79,4 @@ def _percent(log_change: float) -> float:
 def _runs(mask: Mask, shortest: int) -> Iterator[tuple[int, int]]:
     """The first index of each run of True, and the index after its last."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    for first, stop in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist():
-        yield first, stop
+    yield from edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()

@@ -17,6 +17,7 @@ from analysis.notices import InputError, Notice
 from analysis.systems_table import SystemFacts
 
 METHODS = ("joint", "pulver")
+_WILDEST_RATE = 15.0
 
 SiteMap = Callable[[Callable[[Site], SiteResult], list[Site]], Iterable[SiteResult]]
 
@@ -36,11 +37,18 @@ def analyse_site(
     )
     if site.insolation is not None:
         result = with_insolation_check(site, site.insolation, result)
+    warnings = site.warnings + result.warnings
+    if wild := [system.name for system in result.systems if not abs(system.rate) < _WILDEST_RATE]:
+        message = (
+            f"A change of over {_WILDEST_RATE:g} % a year is hardly degradation: {listed(wild)}. "
+            "Look for a change of units or of hardware, and declare it."
+        )
+        warnings += (site.notice("implausible_rate", message),)
     return replace(
         result,
         systems=tuple(map(with_attention, result.systems)),
         excluded=site.excluded + result.excluded,
-        warnings=site.warnings + result.warnings,
+        warnings=warnings,
     )
 
 

@@ -7,42 +7,65 @@ import numpy as np
 
 from analysis.fleet.day_effect import solve_day_effect
 from analysis.fleet.envelope import Envelope, clear_day_curve, fit_envelope
-from analysis.fleet.jumps import Jump, Search, Series, find_jumps, without_outliers
-from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, robust_sd, smooth_design
+from analysis.fleet.jumps import Jump, Search, Series, find_jumps, regular_days
+from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, Mask, SlowWaves, robust_sd, smooth_design
 from analysis.fleet.steps import Step, step_offsets, weigh_steps
 
 _HARMONICS = 4
 _SEARCH = Search(windows=(10, 45), smallest=0.02)
 _PASSES = 3
+_SETTLED_STEPS, _SETTLED_REFERENCE = 0.01, 0.003
 _HALF_WEIGHT_SIGMAS = 2.6
 _LEAST_SCATTER = 0.002
 _SKY_CLASSES = 8
-_SYSTEMS_SAMPLED = 100
+_SYSTEMS_SAMPLED = _LARGE_YARD = 100
+_SHARE_LEFT_UNSETTLED = 0.05
 _SHARE_JUMPING_TOGETHER = 0.2
 _RAIN_REACH_DAYS, _RAIN_JUMP_SD = 15, 0.04
 
 
 @dataclass
 class Track:
-    """One system on the days when it ran, and its part of the fit."""
+    """One system on the days when it ran, and its part of the fit.
+
+    `levelled` is its log kWh without the `offsets` of steps, and with a steady loss made straight.
+    """
 
     days: Days
     log_kwh: Array
     in_yard: bool
     declared: tuple[int, ...]
     steps: list[Step] = field(default_factory=list)
+    offsets: Array | float = 0.0
     step_variance: float = 0.0
-    bend: Array | float = 0.0
     scatter: float = 1.0
+    levelled: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.levelled = self.log_kwh
 
     @property
     def years(self) -> float:
         return float(self.days[-1] - self.days[0]) / YEAR_DAYS
 
-    def levelled(self) -> Array:
-        """Without steps, and with a steady loss made straight on the log scale."""
-        straight = self.log_kwh - self.bend
-        return straight - step_offsets(self.steps, self.days) if self.steps else straight
+    def set_steps(self, steps: list[Step], variance: float) -> float:
+        """Returns how much the offsets changed. `level` must follow."""
+        before, self.steps, self.step_variance = self.offsets, steps, variance
+        self.offsets = step_offsets(steps, self.days) if steps else 0.0
+        return float(np.ptp(self.offsets - before))
+
+    def level(self, slope: float) -> None:
+        """A loss that is steady in kWh bends downward in log kWh. Take the bend out, about its chord."""
+        change = min(max(slope * self.years, -1.5), 0.5)
+        progress = (self.days - self.days[0]) / (self.days[-1] - self.days[0])
+        bend = np.log1p(np.expm1(change) * progress) - change * progress
+        self.levelled = self.log_kwh - bend - self.offsets
+
+
+def _unrest(change: Array) -> float:
+    """The largest difference between the means of neighbouring fortnights, more or less."""
+    means = change[: len(change) // 15 * 15].reshape(-1, 15).mean(axis=1)
+    return float(np.abs(np.diff(means)).max())
 
 
 class JointFit:
@@ -58,6 +81,9 @@ class JointFit:
         for track in tracks:
             self._running[track.days] += track.in_yard
         self.day_scatter = np.ones(day_count)
+        self._regular: dict[int, tuple[Mask, SlowWaves]] = {}
+        # In a small yard each system moves the reference, which then takes more rounds to settle.
+        self._rounds = 2 if self.in_yard.sum() < _LARGE_YARD else 1
         self._start()
         self.envelope = self._refine()
 
@@ -67,62 +93,74 @@ class JointFit:
     def residuals(self, row: int) -> Array:
         """Against the other systems alone, so that a system cannot hide in its own reference."""
         track = self.tracks[row]
-        own = track.levelled() - (self.design @ self.coefficients[row] + self._day)[track.days]
-        if not track.in_yard:
+        own = track.levelled - (self.design @ self.coefficients[row] + self._day)[track.days]
+        if not track.in_yard or not self._is_weighed:
             return own
-        total = self._total_weight[track.days]
-        others = 1 - self._weights[row][track.days] / total
-        return np.asarray(own / np.maximum(others, 1e-9) * (self._running[track.days] > 1))
+        others = np.maximum(self._total_weight - self._weights[row], 1e-12)
+        return np.asarray(own * (self._total_weight / others * (self._running > 1))[track.days])
 
     def company(self, row: int) -> Array:
         """How many other systems of the yard ran on each of this one's days."""
         track = self.tracks[row]
         return np.asarray(self._running[track.days] - track.in_yard)
 
-    def series(self, row: int) -> Series:
+    def series(self, row: int, residuals: Array) -> tuple[Series, SlowWaves]:
         """What the days in company say of one system, with its steps left in and its outliers left out."""
-        track, company = self.tracks[row], self.company(row)
-        residuals = self.residuals(row) + step_offsets(track.steps, track.days)
-        weights = company / (company + 1) / self.day_scatter[track.days] ** 2
-        shared = company > 0
-        series = Series(track.days[shared], residuals[shared], weights[shared], self.coefficients[row, TREND])
-        return without_outliers(series, _SEARCH)
+        track = self.tracks[row]
+        with_steps = residuals + track.offsets
+        trend = self.coefficients[row, TREND]
+        if row not in self._regular:
+            company = self.company(row)
+            weights = company / (company + 1) / self.day_scatter[track.days] ** 2
+            keep = company > 0
+            keep[keep] = regular_days(Series(track.days, with_steps, weights, trend).where(keep), _SEARCH)
+            self._regular[row] = keep, SlowWaves(self.design, track.days[keep], weights[keep])
+        keep, waves = self._regular[row]
+        return Series(waves.days, with_steps[keep], waves.weights, trend), waves
 
     def _start(self) -> None:
         """Medians, which no single system can pull, then each system's response to cloud."""
         self.coefficients = np.zeros((len(self.tracks), self.design.shape[1]))
         self.coefficients[:, 0] = [np.median(track.log_kwh) for track in self.tracks]
         self._day = np.zeros(len(self.design))
-        self._total_weight = np.ones(len(self.design))
-        for _ in range(2):
+        self._total_weight, self._is_weighed = np.ones(len(self.design)), False
+        for _ in range(self._rounds):
             self._day += self._median_residuals()
             self._reweigh()
             self._solve()
         cloud = 1 - np.exp(np.minimum(self._day - clear_day_curve(self.day_effect()), 0.1))
         # Tilt matters less under cloud, and by how much depends on the season.
-        self.design = np.column_stack([self.design, cloud[:, None] * self.design[:, [0, 2, 3]]])
+        self.design = np.asfortranarray(
+            np.column_stack([self.design, cloud[:, None] * self.design[:, [0, 2, 3]]])
+        )
         self.coefficients = np.pad(self.coefficients, [(0, 0), (0, 3)])
         self.day_scatter = self._scatter_by_sky(cloud)
         self._reweigh()
         self._solve()
 
     def _refine(self) -> Envelope:
+        """A system is searched for steps again while its own steps, or the reference, still move."""
         declared = self.tracks[0].declared if len(self.tracks) == 1 else ()
+        everyone = list(range(len(self.tracks))) if len(self.tracks) > 1 else []
+        unsettled = everyone
         for number in range(_PASSES):
-            if len(self.tracks) > 1:
-                is_last = number == _PASSES - 1
-                self._find_steps([row for row, track in enumerate(self.tracks) if track.steps or not is_last])
-            if number:
-                self._straighten(fit_envelope(self.day_effect(), declared).slope)
+            before = self._day.copy()
+            unsettled = self._find_steps(unsettled)
+            common_slope = fit_envelope(self.day_effect(), declared).slope
+            for track, slope in zip(self.tracks, self.coefficients[:, TREND], strict=True):
+                track.level(slope + common_slope)
             self._solve_after_change()
+            if _unrest((self._day - before)[self._running > 0]) > _SETTLED_REFERENCE:
+                unsettled = everyone
+                self._regular.clear()
+            elif number and len(unsettled) <= _SHARE_LEFT_UNSETTLED * len(self.tracks):
+                break
         return fit_envelope(self.day_effect(), declared)
 
     def _solve_after_change(self) -> None:
         self._day += self._median_residuals()
-        self._weights[:] = 0
-        self._reweigh()
-        self._solve()
-        if len(self.tracks) < _SYSTEMS_SAMPLED:
+        self._is_weighed = False
+        for _ in range(self._rounds):
             self._reweigh()
             self._solve()
 
@@ -131,9 +169,7 @@ class JointFit:
         table = np.full((len(rows), len(self.design)), np.inf, dtype=np.float32)
         for line, row in zip(table, rows, strict=True):
             track = self.tracks[row]
-            line[track.days] = (
-                track.levelled() - (self.design @ self.coefficients[row] + self._day)[track.days]
-            )
+            line[track.days] = track.levelled - (self.design @ self.coefficients[row] + self._day)[track.days]
         table = np.ascontiguousarray(table.T)
         table.sort(axis=1)
         count, days = self._running.astype(int), np.arange(len(table))
@@ -155,45 +191,42 @@ class JointFit:
 
     def _reweigh(self) -> None:
         """Geman-McClure weights. No system counts for more than a typical one, however smooth it is."""
+        day_precision, always_in_company = self.day_scatter**-2, not (self._running == 1).any()
         for row, track in enumerate(self.tracks):
-            day_scatter = self.day_scatter[track.days]
-            scaled = self.residuals(row) / day_scatter
-            shared = scaled[self.company(row) > 0]
-            track.scatter = max(robust_sd(shared) if len(shared) else 0.0, _LEAST_SCATTER)
-            trust = 1 / (1 + (2**0.5 - 1) * (scaled / (_HALF_WEIGHT_SIGMAS * track.scatter)) ** 2) ** 2
-            weights = np.maximum(trust, 1e-4) / day_scatter**2
-            self._weights[row][track.days] = weights
-            self._weighted_values[row][track.days] = weights * track.levelled()
+            precision = day_precision[track.days]
+            squares = self.residuals(row) ** 2 * precision
+            shared = squares if always_in_company else squares[self.company(row) > 0]
+            track.scatter = max(robust_sd(np.sqrt(shared)) if len(shared) else 0.0, _LEAST_SCATTER)
+            distrust = (1 + (2**0.5 - 1) / (_HALF_WEIGHT_SIGMAS * track.scatter) ** 2 * squares) ** 2
+            self._weights[row][track.days] = weights = precision / np.minimum(distrust, 1e4)
+            self._weighted_values[row][track.days] = weights * track.levelled
         scatter = np.array([track.scatter for track in self.tracks])
-        precision = np.minimum(np.median(scatter) / scatter, 1)[:, None] ** 2
-        self._weights *= precision
-        self._weighted_values *= precision
+        share = np.minimum(np.median(scatter) / scatter, 1)[:, None] ** 2
+        self._weights *= share
+        self._weighted_values *= share
 
     def _solve(self) -> None:
         self._day, self.coefficients = solve_day_effect(
             self._weights, self._weighted_values, self.design, self.in_yard, self._day
         )
         self._total_weight = self.in_yard.astype(float) @ self._weights
+        self._is_weighed = True
 
-    def _straighten(self, common_slope: float) -> None:
-        """A loss that is steady in kWh bends downward in log kWh. Take the bend out, about its chord."""
-        for track, slope in zip(self.tracks, self.coefficients[:, TREND] + common_slope, strict=True):
-            change = np.clip(slope * track.years, -1.5, 0.5)
-            progress = (track.days - track.days[0]) / (track.days[-1] - track.days[0])
-            track.bend = np.log1p(np.expm1(change) * progress) - change * progress
-
-    def _find_steps(self, rows: list[int]) -> None:
-        series = {row: self.series(row) for row in rows}
-        jumps = {row: find_jumps(series[row], _SEARCH, self.tracks[row].declared) for row in rows}
+    def _find_steps(self, rows: list[int]) -> list[int]:
+        """Returns the rows whose steps changed."""
+        series = {row: self.series(row, self.residuals(row)) for row in rows}
+        jumps = {row: find_jumps(series[row][0], _SEARCH, self.tracks[row].declared) for row in rows}
         if len(rows) == len(self.tracks):
             starts = np.array([jump.day for found in jumps.values() for jump in found], dtype=int)
             nearby = np.convolve(np.bincount(starts, minlength=len(self.design)), np.ones(5), mode="same")
             self._is_rain = nearby >= np.maximum(3, _SHARE_JUMPING_TOGETHER * self._running)
+        changed = []
         for row in rows:
+            track = self.tracks[row]
             own = [self._mindful_of_rain(jump) for jump in jumps[row] if self._is_own(row, jump)]
-            self.tracks[row].steps, self.tracks[row].step_variance = weigh_steps(
-                series[row], own, self.design
-            )
+            if track.set_steps(*weigh_steps(*series[row], own)) > _SETTLED_STEPS:
+                changed.append(row)
+        return changed
 
     def _mindful_of_rain(self, jump: Jump) -> Jump:
         """Rain moves many systems at once, and blurs the size of any step near it."""
@@ -206,8 +239,7 @@ class JointFit:
         if jump.declared:
             return True
         track = self.tracks[row]
-        near = np.abs(track.days - jump.day) <= 30
-        if np.median(self.company(row)[near]) > 1:
+        if self._running[max(jump.day - 30, 0) : jump.day + 30].mean() - track.in_yard > 1.5:
             return True
         if any(abs(day - jump.day) <= 5 for other in self.tracks for day in other.declared):
             return False

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from analysis.fleet.regression import Array, Days, robust_sd
+from analysis.fleet.regression import Array, Days, Mask, robust_sd
 
 _JUMP_SIGMAS = 4.0
 _OUTLIER_SIGMAS = 4.0
 _MAX_JUMPS = 40
+_LARGE_JUMP, _SIZE_DOUBT = 0.5, 0.02
 _GAP_DAYS_THAT_DOUBLE_VARIANCE = 20
 
 
@@ -31,6 +33,9 @@ class Series:
     weights: Array
     trend: float
 
+    def where(self, keep: Mask) -> "Series":
+        return Series(self.days[keep], self.residuals[keep], self.weights[keep], self.trend)
+
 
 @dataclass(frozen=True)
 class Jump:
@@ -43,13 +48,12 @@ class Jump:
     in_rain: bool = False
 
 
-def without_outliers(series: Series, search: Search) -> Series:
-    """Drops spikes, and dips too short to be fitted as steps."""
+def regular_days(series: Series, search: Search) -> Mask:
+    """False for spikes, and for dips too short to be fitted as steps."""
     running = median_filter(series.residuals, size=2 * (search.windows[0] * 3 // 4) + 1, mode="mirror")
     scaled = (series.residuals - running) * np.sqrt(series.weights)
     typical = max(robust_sd(scaled), 0.002 * float(np.sqrt(series.weights.mean())))
-    keep = np.abs(scaled) <= _OUTLIER_SIGMAS * typical
-    return Series(series.days[keep], series.residuals[keep], series.weights[keep], series.trend)
+    return np.asarray(np.abs(scaled) <= _OUTLIER_SIGMAS * typical)
 
 
 def find_jumps(series: Series, search: Search, declared: Sequence[int] = ()) -> list[Jump]:
@@ -78,9 +82,18 @@ def find_jumps(series: Series, search: Search, declared: Sequence[int] = ()) -> 
         first, stop = max(earlier, at - 2 * shortest), min(later, at + 2 * shortest)
         before, after = weight[at] - weight[first], weight[stop] - weight[at]
         change = (total[stop] - total[at]) / after - (total[at] - total[first]) / before
+        if abs(change) > _LARGE_JUMP:  # one day on the wrong side would spoil a mean
+            change = median(series.residuals[at:stop].tolist()) - median(series.residuals[first:at].tolist())
         gap = min((series.days[at] - series.days[at - 1]) / _GAP_DAYS_THAT_DOUBLE_VARIANCE, 8)
         spread = (sum(scales) / len(scales)) ** 2 * (1 / before + 1 / after) * (1 + gap)
-        jumps.append(Jump(int(series.days[at]), float(change), float(spread), declared=at in forced))
+        jumps.append(
+            Jump(
+                int(series.days[at]),
+                float(change),
+                float(spread + (_SIZE_DOUBT * change) ** 2),
+                declared=at in forced,
+            )
+        )
     return jumps
 
 
@@ -88,7 +101,8 @@ def _sliding_difference(weight: Array, total: Array, window: int) -> tuple[Array
     """From running sums: the mean after each sample less the mean before, and its variance at unit noise."""
 
     def spans(running: Array) -> Array:
-        padded = np.concatenate([np.zeros(window), running, np.full(window, running[-1])])
+        padded = np.empty(len(running) + 2 * window)
+        padded[:window], padded[window:-window], padded[-window:] = 0, running, running[-1]
         return np.asarray(padded[window:] - padded[:-window])
 
     variance = 1 / np.maximum(spans(weight), 1e-12)

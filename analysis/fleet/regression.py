@@ -1,6 +1,7 @@
 """Level, trend and season by weighted least squares, with errors that allow for correlated days."""
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,37 +51,47 @@ def log_slope_to_rate(slope: Array, years: Array) -> Array:
 
 
 class SlowWaves:
-    """A weighted fit, and the slowest cosines of what it leaves. Rows are in order of time.
+    """A weighted fit, and the slowest cosines of what it leaves. `design` has a row a calendar day.
 
     Only slow errors upset a trend, so that is where noise is measured. Soiling, spells of weather and
     good and bad years then all count, whatever their cause.
     """
 
-    def __init__(self, design: Array, weights: Array) -> None:
-        self._design, self._weights = design, weights
-        self._weighted = design.T * weights
-        self._inverse = invert(self._weighted @ design)
-        self._years = float(design[-1, TREND] - design[0, TREND])
-        bins = min(_BINS, len(weights))
-        self._starts = np.arange(bins) * len(weights) // bins
-        self._orders = np.arange(1, np.clip(_WAVES_PER_YEAR * self._years, _FEWEST_WAVES, _MOST_WAVES) + 1)
-        self._cosines = _cosines(len(self._orders), bins)
-        binned = np.add.reduceat(self._weighted, self._starts, axis=1)
+    def __init__(self, design: Array, days: Days, weights: Array) -> None:
+        self._design, self.days, self.weights = design, days, weights
+        weighted = design.T * self._on_calendar(weights)
+        self._inverse = invert(weighted @ design)
+        self._years = float(days[-1] - days[0]) / YEAR_DAYS
+        bins = min(_BINS, len(days))
+        self._starts = np.arange(bins) * len(days) // bins
+        count = int(min(max(_WAVES_PER_YEAR * self._years, _FEWEST_WAVES), _MOST_WAVES))
+        self._cosines = _cosines(count, bins)
+        binned = np.add.reduceat(weighted, days[self._starts], axis=1)
         self._overlap = self._cosines @ binned.T
         # What the fit would leave in the cosines of white noise with a variance of 1 / weight.
         self._covariance = (self._cosines * binned[0]) @ self._cosines.T
         self._covariance -= self._overlap @ self._inverse @ self._overlap.T
 
+    def _on_calendar(self, values: Array) -> Array:
+        spread = np.zeros(len(self._design))
+        spread[self.days] = values
+        return spread
+
     @property
     def slope_variance_per_noise(self) -> float:
         return float(self._inverse[TREND, TREND])
 
-    def split(self, values: Array) -> tuple[Array, Array]:
-        """Coefficients and left-over cosines, of one series or of each row."""
-        coefficients = values @ self._weighted.T @ self._inverse
-        binned = np.add.reduceat(values * self._weights, self._starts, axis=-1)
+    def split(self, values: Array, firsts: Sequence[int] = (0,)) -> tuple[Array, Array]:
+        """Coefficients and left-over cosines. A row for each of `firsts`: of the values from that day on."""
+        weighted = self._on_calendar(values * self.weights)
+        tails = np.zeros((len(firsts), len(weighted)))
+        for tail, first in zip(tails, firsts, strict=True):
+            tail[first:] = weighted[first:]
+        coefficients = tails @ self._design @ self._inverse
+        binned = np.add.reduceat(tails, self.days[self._starts], axis=1)
         return coefficients, binned @ self._cosines.T - coefficients @ self._overlap.T
 
+    @cached_property
     def whitening(self) -> Array:
         """Turns left-over cosines into independent values of equal variance."""
         variances, axes = np.linalg.eigh(self._covariance)
@@ -89,10 +100,10 @@ class SlowWaves:
 
     def noise(self, values: Array) -> tuple[float, float]:
         """The variance at unit weight as it acts on a trend, and how many independent values measured it."""
-        coefficients, waves = self.split(values)
-        slowness = 1 / (1 + (self._orders / max(6.0, self._years)) ** 4)
+        (coefficients,), (waves,) = self.split(values)
+        slowness = 1 / (1 + (np.arange(1, len(waves) + 1) / max(6.0, self._years)) ** 4)
         shares = slowness * np.maximum(np.diag(self._covariance), 1e-12)
-        white = self._weights @ (values - self._design @ coefficients) ** 2 / len(values)
+        white = self.weights @ (values - (self._design @ coefficients)[self.days]) ** 2 / len(values)
         variance = max(slowness @ waves**2 / shares.sum(), white, 1e-12)
         return float(variance), float(shares.sum() ** 2 / (shares @ shares))
 

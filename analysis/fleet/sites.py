@@ -15,7 +15,7 @@ from analysis.systems_table import SystemFacts
 
 MIN_MONTHS, MIN_DAYS = 21, 180
 MAX_YEARS = 60
-_IDLE_SHARE = 0.01
+_IDLE_SHARE = 0.003
 
 
 @dataclass(frozen=True)

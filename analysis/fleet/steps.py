@@ -8,7 +8,7 @@ averaged, so a doubtful step moves the rate a little and widens its interval.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,8 +21,10 @@ _MEAN_FADING_JUMP, _FEWEST_FADING_PER_YEAR, _WILD_JUMPS_PER_YEAR = 0.05, 0.05, 0
 _RAIN_ODDS = 30.0
 _CHANCE_LOSS_IS_UNDONE, _CHANCE_GAIN_IS_UNDONE = 0.7, 0.2
 _CHANCE_EDGE_IS_BLURRED, _BLURRED_EDGE_SD = 0.15, 0.07
-_TREND_SCALE, _TREND_FREEDOM = 0.02, 4.0
+_TREND_SCALE, _TREND_FREEDOM = 0.015, 4.0
 
+# Soiling is neither Gaussian nor equal at all slow periods, which would make the likelihood too sure.
+_TRUST_IN_LIKELIHOOD = 0.5
 _NOISE_OVER_WHITE = np.geomspace(1, 1e4, 28)
 _PARTNERS = 2
 _MAX_ROUNDS = 12
@@ -55,12 +57,13 @@ def step_offsets(steps: Sequence[Step], days: Days) -> Array:
     return offsets
 
 
-def weigh_steps(series: Series, jumps: Sequence[Jump], design: Array) -> tuple[list[Step], float]:
-    """The possible steps, and the variance that they add to the slope. `design` has a row a calendar day."""
+def weigh_steps(series: Series, waves: SlowWaves, jumps: Sequence[Jump]) -> tuple[list[Step], float]:
+    """The possible steps, and the variance that they add to the slope."""
     if not jumps:
         return [], 0.0
+    jumps = _with_shared_edges_split(jumps)
     options = _options(jumps, (series.days[-1] - series.days[0]) / YEAR_DAYS)
-    readings, fits = _search(_Evidence(series, jumps, options, design), options, jumps)
+    readings, fits = _search(_Evidence(series, jumps, options, waves), options, jumps)
     chance = np.exp(fits.score - fits.score.max())
     chance /= chance.sum()
     likeliest = readings[int(chance.argmax())]
@@ -84,6 +87,24 @@ class _Option:
     size: float
     variance: float
     log_odds: float
+
+
+def _with_shared_edges_split(jumps: Sequence[Jump]) -> list[Jump]:
+    """One repair may end two faults, and one fault may be mended in two stages. Such a jump becomes two."""
+
+    def cancel(*some: Jump) -> bool:
+        return sum(jump.size for jump in some) ** 2 <= 4 * sum(jump.variance for jump in some)
+
+    large = [jump for jump in jumps if abs(jump.size) > 2 * _MEAN_FADING_JUMP and not jump.declared]
+    lone = [jump for jump in large if not any(cancel(jump, other) for other in large if other is not jump)]
+    parts: dict[int, list[Jump]] = {}
+    for trio in zip(lone, lone[1:], lone[2:], strict=False):
+        whole = max(trio, key=lambda jump: abs(jump.size))
+        if whole is not trio[1] and cancel(*trio) and trio[0].size < 0:
+            others = [jump for jump in trio if jump is not whole]
+            scale = whole.size / sum(jump.size for jump in others)
+            parts[whole.day] = [replace(whole, size=scale * jump.size) for jump in others]
+    return [part for jump in jumps for part in parts.get(jump.day, [jump])]
 
 
 def _options(jumps: Sequence[Jump], years: float) -> list[_Option]:
@@ -150,17 +171,17 @@ class _Fits:
 class _Evidence:
     """The likelihood of the slow waves, with the sizes and the level of noise integrated out."""
 
-    def __init__(self, series: Series, jumps: Sequence[Jump], options: list[_Option], design: Array) -> None:
-        waves = SlowWaves(design[series.days], series.weights)
-        stairs = [series.days >= jump.day for jump in jumps]
-        coefficients, left = waves.split(np.array([series.residuals, *stairs]))
-        left = left @ waves.whitening()
+    def __init__(
+        self, series: Series, jumps: Sequence[Jump], options: list[_Option], waves: SlowWaves
+    ) -> None:
+        (own,), (left,) = waves.split(series.residuals)
+        of_stairs, stairs = waves.split(np.ones(len(series.days)), [jump.day for jump in jumps])
         # A last, empty option pads the readings to one length.
         signs = np.zeros((len(options) + 1, len(jumps)))
         for row, option in zip(signs, options, strict=False):
             row[list(option.jumps)] = (1, -1)[: len(option.jumps)]
-        self._data, self._shapes = left[0], signs @ left[1:]
-        self._slope, self._tilts = series.trend + coefficients[0, TREND], signs @ coefficients[1:, TREND]
+        self._data, self._shapes = left @ waves.whitening, signs @ stairs @ waves.whitening
+        self._slope, self._tilts = series.trend + own[TREND], signs @ of_stairs[:, TREND]
         table = np.array([*((o.size, o.variance**0.5, o.log_odds) for o in options), (0, 0, 0)])
         self._size, self._sd, self._log_odds = table.T
         white = np.mean(np.diff(series.residuals) ** 2 / (1 / series.weights[1:] + 1 / series.weights[:-1]))
@@ -200,7 +221,10 @@ class _Evidence:
         by_option = np.zeros((len(readings), padding + 1))
         np.put_along_axis(by_option, chosen, sizes, axis=1)
         return _Fits(
-            log_likelihood + credible + self._log_odds[chosen].sum(axis=1), slope, variance, by_option
+            _TRUST_IN_LIKELIHOOD * log_likelihood + credible + self._log_odds[chosen].sum(axis=1),
+            slope,
+            variance,
+            by_option,
         )
 
 
