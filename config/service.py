@@ -30,7 +30,7 @@ Folder = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*
 class ServiceSettings(Section):
     """Times of day are in the site's zone."""
 
-    port: int = Field(8750, ge=0, le=65535)
+    port: Annotated[int, Field(ge=0, le=65535)] = 8750
     folder: Folder | None = None
     spool_mb: Annotated[Number, Field(ge=1, le=100_000)] = 256.0
     max_backoff_s: Period = 300.0
@@ -40,7 +40,7 @@ class ServiceSettings(Section):
     clock_check_s: Period = 3600.0
     backup_at: TimeOfDay = time(2, 30)
     backup_folder: Folder | None = None
-    backups_kept: int = Field(7, ge=0, le=10_000)
+    backups_kept: Annotated[int, Field(ge=0, le=10_000)] = 7
     fleet_at: TimeOfDay = time(3, 30)
     refresh_fleet: bool = True
     sweep_at: tuple[TimeOfDay, ...] = ()

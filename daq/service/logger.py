@@ -109,7 +109,8 @@ class Collector:
                 f"The logger overwrote {batch.overwritten} records of {table} before they were collected."
             )
         details = {"table": table, "generation": batch.cursor.generation, "overwritten": batch.overwritten}
-        return [self._outbox.journal.event(f"logger:{table}", *item, **details) for item in news.items()]
+        journal = self._outbox.journal
+        return [journal.event(f"logger:{table}", kind, message, **details) for kind, message in news.items()]
 
 
 @dataclass

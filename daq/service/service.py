@@ -48,7 +48,7 @@ class Service:
     def __init__(self, station: Station, clock: Clock | None = None) -> None:
         self.station = station
         self.clock = ServiceClock(
-            clock or station_clock(station), station.simulation and station.simulation.start
+            clock or station_clock(station), station.simulation.start if station.simulation else None
         )
         self.instance = uuid.uuid4().hex
         self._about = {

@@ -119,7 +119,9 @@ class SweepStore:
             ):
                 insert_new(connection, table, [{"sweep_id": sweep_id, **row} for row in rows])
 
-    def finish(self, sweep_id: int, state: SweepState, reason: str, ended: datetime, stopped: bool) -> None:
+    def finish(
+        self, sweep_id: int, state: SweepState, reason: str, ended: datetime, stopped: bool | None
+    ) -> None:
         ending = {"state": state, "reason": reason, "ended": ended, "tracker_stopped": stopped}
         with self._database.writing() as connection:
             connection.execute(schema.sweeps.update().where(schema.sweeps.c.id == sweep_id).values(ending))

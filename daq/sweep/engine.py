@@ -220,7 +220,7 @@ def _set_logger_clock(
 
 def _store_ending(outcome: SweepOutcome, instruments: Instruments, store: SweepStore, clock: Clock) -> None:
     try:
-        store.finish(outcome.sweep_id, outcome.state, outcome.reason, clock.now(), outcome.tracker_stopped)  # type: ignore[arg-type,unused-ignore]
+        store.finish(outcome.sweep_id, outcome.state, outcome.reason, clock.now(), outcome.tracker_stopped)
         # After a failure either clock may be the cause, and a silent logger would only delay the exit.
         if outcome.state is not SweepState.FAILED:
             with contextlib.suppress(InstrumentError):

@@ -68,7 +68,7 @@ def mark_interrupted(station: Station, store: SweepStore, clock: Clock, stopped:
     """Whoever holds the tracker's lock knows that a sweep still marked running has lost its process."""
     reason = with_safety("Its process ended without warning.", stopped)
     for sweep_id in store.running(station.name):
-        store.finish(sweep_id, SweepState.INTERRUPTED, reason, clock.now(), stopped)  # type: ignore[arg-type,unused-ignore]
+        store.finish(sweep_id, SweepState.INTERRUPTED, reason, clock.now(), stopped)
 
 
 def with_safety(reason: str, stopped: bool | None) -> str:

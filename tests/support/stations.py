@@ -17,6 +17,10 @@ SHORT_SWEEP = {"step_deg": 20, "max_aoi_deg": 60, "dwell_s": 16}
 
 def simulated_station(**changes):
     """The example station with a short sweep, no clouds and no meters. Each keyword updates that table."""
+    return Station.model_validate(simulated_tables(**changes))
+
+
+def simulated_tables(**changes):
     drivers = {
         role: changes[role]["driver"]
         for role in ("logger", "tracker")
@@ -28,7 +32,13 @@ def simulated_station(**changes):
     del tables["meters"], tables["systems"]
     for key, change in changes.items():
         tables[key] = tables.get(key, {}) | change if isinstance(change, dict) else change
-    return Station.model_validate(tables)
+    return tables
+
+
+def without_rig(*kept):
+    """Changes that take away all that a sweep needs, but for these tables."""
+    gone = {"logger": None, "orientation": None, "tracker": None, "radiometers": None, "modules": ()}
+    return {key: nothing for key, nothing in gone.items() if key not in kept}
 
 
 @dataclass

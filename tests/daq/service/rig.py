@@ -1,0 +1,70 @@
+"""A service in this process, on a clock that only the test and the tracker's moves advance."""
+
+import contextlib
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+from config import Station, load_station
+from daq.service import Service
+from daq.store import EventStore, ReadingStore
+from drivers.clock import SimulatedClock
+from simulators.station import SimulatedStation
+from tests.support.serving import has_read, until, write_station
+from tests.support.stations import simulated_tables
+
+
+class SteppableClock(SimulatedClock):
+    step = timedelta()
+
+    def now(self):
+        return super().now() + self.step
+
+
+@dataclass
+class Lab:
+    file: Path
+    station: Station
+    clock: SteppableClock
+    simulated: SimulatedStation
+    service: Service | None = None
+
+    @contextlib.contextmanager
+    def serving(self):
+        with Service(self.station, self.clock) as self.service:
+            yield self.service
+
+    def instrument(self, name):
+        return next(each for each in self.service.health()["instruments"] if each["name"] == name)
+
+    def advance(self, seconds, *names):
+        """Then wait until these instruments have been read."""
+        self.clock.sleep(seconds)
+        now = self.clock.now()
+        until(lambda: all(has_read(self.instrument(name), now) for name in names))
+
+    def events(self, kind):
+        return list(EventStore(self.service.database()).stream(kind=kind))
+
+    def times(self, meter):
+        parts = ReadingStore(self.service.database()).stream(systems=[meter])
+        return [f"{at:%H:%M:%S}" for _, part in parts for at in part["time"]]
+
+    def is_stowed(self):
+        pose = self.simulated.world.mount.true_pose(self.clock.now())
+        return abs(pose.azimuth_deg - 180) < 1 and abs(pose.elevation_deg - 79) < 1
+
+    def is_at_rest(self):
+        pose_at, now = self.simulated.world.mount.true_pose, self.clock.now()
+        return pose_at(now) == pose_at(now + timedelta(seconds=5))
+
+
+@contextlib.contextmanager
+def open_lab(folder, **changes):
+    """Its time is 19:00 UTC, which is noon at the site."""
+    changes["service"] = {"backups_kept": 0} | changes.get("service", {})
+    file = write_station(folder, simulated_tables(**changes))
+    station = load_station(file)
+    clock = SteppableClock(station.simulation.start)
+    with SimulatedStation(station, clock) as simulated:
+        yield Lab(file, station, clock, simulated)

@@ -1,0 +1,158 @@
+import errno
+from datetime import date, timedelta
+
+import pandas as pd
+import pytest
+
+from config import ConfigError
+from daq.service import FLEET_RESULT, Service
+from daq.store import (
+    Database,
+    ImportStore,
+    Kind,
+    LoggerStore,
+    ResultStore,
+    Series,
+    Spool,
+    System,
+    SystemStore,
+)
+from daq.systems import save_systems
+from simulators.yard import simulate_yard
+from tests.daq.service.rig import open_lab
+from tests.support.serving import meter_tables, until
+from tests.support.stations import simulated_station, without_rig
+
+
+def meter_lab(folder, count=1, poll_s=60, **changes):
+    meters = meter_tables(count, 4, poll_s=poll_s, timeout_s=0.3, quiet_s=0)
+    return open_lab(folder, **without_rig(), meters=meters, **changes)
+
+
+def test_a_dead_meter_is_tried_ever_less_and_costs_its_neighbour_no_poll(tmp_path):
+    with meter_lab(tmp_path, 2) as lab:
+        faults = lab.simulated.meters["m000"].faults
+        faults.gateway_exception = True
+        with lab.serving():
+            for minute, failures in enumerate([1, 2, 2, 3, 3, 3, 3, 4]):
+                lab.advance(60 * bool(minute), "m001")
+                until(lambda: lab.instrument("m000")["failures"] >= failures)  # noqa: B023
+                assert lab.instrument("m000")["failures"] == failures
+            until(lambda: lab.times("m001") == [f"19:0{minute}:00" for minute in range(8)])
+            faults.gateway_exception = False
+            lab.advance(300, "m000")
+            (outage,) = until(lambda: [event for event in lab.events("outage") if event.ended])
+            assert (outage.source, outage.ended - outage.started) == ("meter:m000", timedelta(minutes=12))
+
+
+def test_one_damaged_reply_loses_no_reading_and_is_no_outage(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving():
+        lab.advance(0, "m000")
+        lab.simulated.meters["m000"].faults.garbled_replies = 1
+        lab.advance(61.5, "m000")
+        until(lambda: lab.times("m000") == ["19:00:00", "19:01:00"])
+        assert lab.events("outage") == []
+
+
+def test_a_late_start_stores_nothing_under_a_time_long_past(tmp_path):
+    with meter_lab(tmp_path, poll_s=900) as lab:
+        lab.clock.sleep(400)
+        with lab.serving():
+            lab.advance(0, "m000")
+            lab.advance(500, "m000")
+            assert until(lambda: lab.times("m000")) == ["19:15:00"]
+
+
+def test_polling_goes_on_at_once_after_the_clock_steps_either_way(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving():
+        lab.advance(0, "m000")
+        for count, hours in enumerate((-3, 2), 2):
+            lab.clock.step = timedelta(hours=hours)
+            until(lambda: len(lab.times("m000")) == count)  # noqa: B023
+        assert lab.times("m000") == ["16:00:00", "19:00:00", "21:00:00"]
+        steps = until(lambda: len(found := lab.events("host_clock_stepped")) == 2 and found)
+        assert [round(event.details["step_s"] / 3600) for event in steps] == [-3, 5]
+
+
+def test_readings_wait_for_a_database_that_is_away_at_the_start(tmp_path):
+    with meter_lab(tmp_path, database="disk/lab.db") as lab:
+        with lab.serving() as service:
+            lab.advance(0, "m000")
+            until(lambda: service.health()["database"]["state"] == "down")
+        (tmp_path / "disk").mkdir()
+        lab.clock.sleep(60)
+        with lab.serving() as service:
+            until(lambda: lab.times("m000") == ["19:00:00", "19:01:00"])
+            (outage,) = until(lambda: [event for event in lab.events("outage") if event.ended])
+            assert outage.source == "database"
+            assert SystemStore(service.database()).get("m000").zone == "America/Phoenix"
+
+
+def test_a_full_spool_disk_loses_nothing_while_the_database_works(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Spool, "append", refuse)
+    with meter_lab(tmp_path) as lab, lab.serving() as service:
+        assert until(lambda: lab.times("m000")) == ["19:00:00"]
+        assert service.health()["warnings"][0]["code"] == "spool_unwritable"
+
+
+def test_a_second_service_is_refused(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving(), pytest.raises(ConfigError, match="already running"):
+        Service(lab.station, lab.clock).__enter__()
+
+
+def test_one_backup_a_day_even_across_restarts(tmp_path):
+    def copies():
+        return sorted(path.name for path in (tmp_path / "backups").glob("*.db"))
+
+    with meter_lab(tmp_path, service={"backups_kept": 3}) as lab:
+        with lab.serving():
+            until(copies)
+        lab.clock.sleep(3600)
+        with lab.serving():
+            lab.advance(0, "m000")
+            lab.clock.sleep(13.5 * 3600)
+            until(lambda: len(copies()) == 2)
+    assert copies() == ["heliodaq-20270115T190000Z.db", "heliodaq-20270116T093000Z.db"]
+
+
+def test_the_logger_is_collected_through_downtime_a_new_program_and_an_overrun(tmp_path):
+    with open_lab(tmp_path, **without_rig("logger"), logger={"clock_tolerance_s": 60}) as lab:
+        logger = lab.simulated.logger
+        logger.change_program(["A"], lambda _: [1])
+        with lab.serving():
+            lab.advance(100, "logger")
+            lab.advance(10, "logger")
+        logger.change_program(["B"], lambda _: [2])
+        lab.clock.sleep(3700)
+        with lab.serving() as service:
+            store = LoggerStore(service.database())
+            until(lambda: len(list(store.stream("simulated", "Sweep"))) == 110 + 3600)
+            assert [event.details["overwritten"] for event in lab.events("ring_overwritten")] == [100]
+            assert len(lab.events("program_changed")) == len(lab.events("table_reset")) == 1
+
+
+def test_fleet_rates_are_refreshed_by_another_process(tmp_path):
+    daily_kwh = simulate_yard(systems=5, years=3).daily_kwh
+    with meter_lab(tmp_path) as lab:
+        with Database(lab.station.database) as database, ImportStore(database).importing("yard") as running:
+            for name, kwh in daily_kwh.items():
+                days = pd.DatetimeIndex(kwh.dropna().index).to_numpy()
+                running.add(Series(name, Kind.INTERVAL, 86400), days, kwh.dropna().to_numpy())
+        with lab.serving() as service:
+            _, result = until(lambda: ResultStore(service.database()).latest(FLEET_RESULT), 120)
+    assert {each["name"] for each in result["systems"] + result["excluded"]} >= set(daily_kwh)
+
+
+def test_systems_keep_what_the_station_file_does_not_state(tmp_path):
+    systems = [{"name": "m000", "in_yard": False, "hardware_changes": [date(2026, 5, 4)]}, {"name": "far"}]
+    with Database(tmp_path / "lab.db") as database:
+        store = SystemStore(database)
+        store.save([System("m000", nameplate_kw=7, zone="UTC"), System("far", zone="Europe/Rome")])
+        save_systems(simulated_station(meters=meter_tables(1, 1), systems=systems), database)
+        assert store.all() == {
+            "far": System("far", zone="Europe/Rome"),
+            "m000": System("m000", 7, None, "America/Phoenix", 33.31, -111.68, False, (date(2026, 5, 4),)),
+        }
