@@ -116,7 +116,7 @@ def test_the_header_is_found_and_no_row_is_lost(read, content, headers):
         (CLEAN + '2024-01-17,"a,1\n2024-01-18,"a,1\n', "line 6: a quote is never closed"),
         (CLEAN + "date,kwh,system\n2024-01-18,1,2\n", "line 6, column 'kwh'"),
         (CLEAN + "2024-01-17,a,12\0\0\x0034\n", "line 6, column 'kwh'"),
-        (gzip.compress(CLEAN.encode())[:-12], "gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "gzip"),
         (bytes(range(256)) * 9, "not text"),
         ('{"values": [1, 2]}', "not a table"),
         (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx"),
