@@ -72,7 +72,7 @@ def simulate_yard(
     """A seed gives the same weather, systems and outages with or without `steps` and `soiling`."""
     weather, hardware, mishaps, shifts, dust = np.random.default_rng(seed).spawn(5)
     dates = pd.date_range(start, periods=round(years * _YEAR_DAYS), name="date")
-    day_of_year = np.minimum(dates.dayofyear.to_numpy() - 1, 364)
+    day_of_year = np.minimum(dates.day_of_year.to_numpy() - 1, 364)
     sun = _sun_vectors(latitude_deg)
     sky = _sky(weather, sun, day_of_year, latitude_deg)
     names = [f"PV{number + 1:0{max(2, len(str(systems)))}d}" for number in range(systems)]

@@ -95,7 +95,7 @@ class JointFit:
         track = self.tracks[row]
         own = track.levelled - (self.design @ self.coefficients[row] + self._day)[track.days]
         if not track.in_yard or not self._is_weighed:
-            return own
+            return np.asarray(own)
         others = np.maximum(self._total_weight - self._weights[row], 1e-12)
         return np.asarray(own * (self._total_weight / others * (self._running > 1))[track.days])
 
@@ -165,7 +165,7 @@ class JointFit:
             self._solve()
 
     def _median_residuals(self) -> Array:
-        rows = np.flatnonzero(self.in_yard)
+        rows = np.flatnonzero(self.in_yard).tolist()
         table = np.full((len(rows), len(self.design)), np.inf, dtype=np.float32)
         for line, row in zip(table, rows, strict=True):
             track = self.tracks[row]

@@ -122,7 +122,7 @@ def _relative_yields(site: Site) -> tuple[dict[int, tuple[Days, Array]], list[Ex
         for values, kw in zip(kwh, np.where(is_stated, stated_kw, good_day / good_hours), strict=True)
     ]
     total, count = np.zeros((2, site.kwh.shape[1]))
-    for row in np.flatnonzero(site.in_yard):
+    for row in np.flatnonzero(site.in_yard).tolist():
         total[days[row]] += final[row]
         count[days[row]] += 1
     yields, excluded = {}, []

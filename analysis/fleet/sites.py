@@ -166,7 +166,7 @@ def _with_insolation(site: Site, insolation: "pd.Series[float] | None") -> Site:
         return site
     calendar = pd.date_range(site.origin, periods=site.kwh.shape[1])
     by_day = insolation.set_axis(_calendar_days(insolation.index)).reindex(calendar)
-    return replace(site, insolation=by_day.to_numpy(dtype=float, na_value=np.nan))
+    return replace(site, insolation=np.asarray(by_day, dtype=float))
 
 
 def listed(names: list[str], most: int = 8) -> str:

@@ -99,7 +99,7 @@ def fleet(
             traces=out is not None,
             map_sites=_map_with_progress,
         )
-    source = "Stored systems" if db else ", ".join(path.name for path in (files or [rates])[:3] if path)
+    source = ", ".join(path.name for path in [*(files or ()), rates][:3] if path) or "Stored systems"
     _deliver(replace(result, notices=(*notices, *result.notices)), site or source, out, as_json)
 
 

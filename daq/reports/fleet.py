@@ -75,7 +75,7 @@ def _rate_rows(result: FleetResult) -> Iterator[list[Cell]]:
         check = system.with_insolation
         numbers = (system.rate, system.u, *system.interval, system.relative_rate, system.u_relative)
         checked = (round(check.value, 4), round(check.u, 4)) if check else (None, None)
-        dates = (day and day.isoformat() for day in (system.start, system.end))
+        dates = (day.isoformat() if day else None for day in (system.start, system.end))
         rounded = (round(number, 4) for number in numbers)
         yield [
             system.name,
