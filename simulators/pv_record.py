@@ -55,7 +55,7 @@ def simulate_record(system: PvSystem, seed: int) -> pd.DataFrame:
     time = pd.date_range(system.start, periods=day_count * per_day, freq=f"{system.step_minutes}min")
     day = np.arange(len(time)) // per_day
     years = np.arange(len(time)) / per_day / _DAYS_PER_YEAR
-    summer = -np.cos(2 * np.pi * (time.dayofyear.to_numpy() - 15) / 365) * np.sign(system.latitude_deg)
+    summer = -np.cos(2 * np.pi * (time.day_of_year.to_numpy() - 15) / 365) * np.sign(system.latitude_deg)
 
     cover = ndtr(_red_noise(random, day_count, 0.4)) - (1 - 2 * system.cloudiness)
     cover = (cover.clip(0, 1)[day] * random.uniform(0.5, 1.5, len(time))).clip(0, 0.92)
@@ -93,7 +93,7 @@ def _red_noise(random: np.random.Generator, count: int, correlation: float) -> N
 
 def _clear_poa(system: PvSystem, time: pd.DatetimeIndex) -> NDArray[np.float64]:
     """Meinel's beam attenuation, with an even sky that adds a tenth of it."""
-    day_of_year = time.dayofyear.to_numpy()
+    day_of_year = time.day_of_year.to_numpy()
     hour = time.hour.to_numpy() + time.minute.to_numpy() / 60
     hour += system.longitude_deg / 15 - round(system.longitude_deg / 15)
     hour += pvlib.solarposition.equation_of_time_spencer71(day_of_year) / 60

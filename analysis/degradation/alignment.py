@@ -57,7 +57,10 @@ def join_weather(power: pd.DataFrame, weather: pd.DataFrame, *, keep_stamps: boo
             moved(name, position) if name in fine else coarse[name].to_numpy(float)
             for name in ("power", "poa")
         ]
-        return mismatch(*pair) * (1 if position == 0.5 else 1.05)
+        # Judged on the best stretches: in the others, one clock may be an hour off.
+        parts = zip(*(np.array_split(values, 24) for values in pair), strict=True)
+        misfits = [value for part in parts if np.isfinite(value := mismatch(*part))] or [1.0]
+        return float(np.quantile(misfits, 0.2)) * (1 if position == 0.5 else 1.05)
 
     best = min(_STAMP_POSITIONS, key=misfit) if "poa" in weather else 0.5
     return coarse.assign(**{name: moved(name, best) for name in map(str, fine.columns)})

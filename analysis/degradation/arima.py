@@ -67,13 +67,17 @@ def fit_arima(values: Floats, period: int, order: tuple[int, int]) -> ArimaFit:
     length = min(len(values), _LEARNING_PERIODS)
     start = int(np.argmax(np.convolve(np.isfinite(values), np.ones(length), "valid")))
     learning = _differences(values[start : start + length], period)
-    bounds = [(-0.95, 0.95) if used else (0, 0) for used in order] + [(-0.999, 0.5)]
+    bounds = [(-0.95, 0.95) if used else (0.0, 0.0) for used in order] + [(-0.999, 0.5)]
+
+    def cost(parameters: Floats) -> float:
+        return _whitened_fit(learning, period, parameters)[0]
+
     best = minimize(
-        lambda parameters: _whitened_fit(learning, period, parameters)[0],
-        [0.2 * order[0], 0.1 * order[1], -0.7],
+        cost,
+        np.array([0.2 * order[0], 0.1 * order[1], -0.7]),
         method="L-BFGS-B",
         bounds=bounds,
-        options={"ftol": 1e-5, "maxfun": 80, "eps": 1e-5},
+        options={"ftol": 1e-5, "maxiter": 20, "eps": 1e-5},
     )
     return _whitened_fit(_differences(values, period), period, best.x)[1]
 
@@ -85,7 +89,7 @@ def _differences(values: Floats, period: int) -> Floats:
     # In a season that was never measured, the first gap is the level that differencing removes.
     is_free = is_gap & (np.isin(season, season[~is_gap]) | (np.arange(len(values)) >= period))
     gaps = np.arange(len(values))[:, None] == np.flatnonzero(is_free)
-    columns = np.column_stack([gaps, np.arange(len(values)) / period, np.nan_to_num(values)])
+    columns: Floats = np.column_stack([gaps, np.arange(len(values)) / period, np.nan_to_num(values)])
     return columns[period:] - columns[:-period]
 
 
@@ -100,7 +104,7 @@ def _whitened_fit(columns: Floats, period: int, parameters: Floats) -> tuple[flo
     )
     root = cholesky(toeplitz(covariance), lower=True, check_finite=False)
     white = solve_triangular(root, columns, lower=True, check_finite=False)
-    triangle = np.linalg.qr(white, mode="r")
+    triangle = np.asarray(np.linalg.qr(white, mode="r"))
     diagonal = np.abs(np.diag(triangle)).clip(1e-12)
     freedom = max(count - columns.shape[1] + 1, 1)
     cost = freedom * np.log(diagonal[-1]) + np.log(np.diag(root)).sum() + np.log(diagonal[:-1]).sum()

@@ -1,6 +1,7 @@
 """Small array tools that the steps share."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ def sum_by(group: Ints, values: Floats | Mask, count: int = 0) -> Floats:
 def median_by(group: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The groups that have a value, in order, and their medians."""
     medians = pd.Series(values).groupby(group).median().dropna()
-    return medians.index.to_numpy(np.int64), medians.to_numpy(np.float64)
+    return medians.index.to_numpy(np.int64), np.asarray(medians, dtype=np.float64)
 
 
 def running_median(values: Floats, width: int) -> Floats:
@@ -35,10 +36,17 @@ def robust_sd(values: Floats) -> float:
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Spearman's, from a few thousand of the rows that have both; 0 where either is constant."""
+    table = pd.DataFrame({"first": first, "second": second}).dropna()
+    ranks = table.iloc[np.linspace(0, len(table) - 1, min(len(table), 3000)).astype(int)].rank().to_numpy()
+    return float(np.corrcoef(ranks.T)[0, 1]) if len(ranks) > 2 and np.ptp(ranks, axis=0).all() else 0.0
+
+
 def runs(values: Floats) -> Iterator[tuple[int, int]]:
     """Start and stop of each stretch of equal values."""
     edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
-    return zip(edges[:-1], edges[1:], strict=True) if len(values) else iter(())
+    return pairwise(edges) if len(values) else iter(())
 
 
 def seasonal_design(years: Floats, harmonics: int) -> Floats:

@@ -34,7 +34,8 @@ def sensor_drift(prepared: Prepared, site: Site | None) -> Estimate:
     daily = pd.Series(sum_by(day, readings.poa[rows]) / sum_by(day, clear))
     months = daily.groupby((years[rows][first] * 12).astype(np.int64))
     clearest = months.quantile(0.9)[months.size() >= 15]
-    return multi_year(Series("monthly", (clearest.index.to_numpy() + 0.5) / 12, clearest.to_numpy()))
+    middles = (np.asarray(clearest.index, dtype=np.float64) + 0.5) / 12
+    return multi_year(Series("monthly", middles, np.asarray(clearest, dtype=np.float64)))
 
 
 def _clear_poa(site: Site, utc_days: Floats) -> Floats:

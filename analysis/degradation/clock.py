@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 from pvlib.solarposition import equation_of_time_spencer71
 
 from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Ints, running_median, runs, sum_by
 from analysis.degradation.readings import Readings, to_date
 from analysis.notices import Notice
 
+# Times of day as points on the unit circle, so that a day may straddle midnight.
+_Turns = NDArray[np.complex128]
 _WINDOW_DAYS = 21
 _MIN_DAYS = 14
 _TOLERANCE_H = 0.3
@@ -42,12 +45,15 @@ def correct_clock(readings: Readings) -> tuple[Readings, list[ClockShift], float
     if len(days) < _WINDOW_DAYS:
         return readings, power_shifts, noon_h
     late_h += equation_of_time_spencer71(days % DAYS_PER_YEAR + 1) / 60
-    late_h = running_median(late_h, _WINDOW_DAYS)
+    daily_h, late_h = late_h, running_median(late_h, _WINDOW_DAYS)
     standard_h = _standard_time(late_h)
     time, shifts = readings.time.copy(), []
     for first, last, hours in _whole_hours(days, late_h - standard_h):
-        time[readings.between(first, last)] -= hours / 24
-        shifts.append(ClockShift("all", to_date(first), to_date(last), hours))
+        # Days with holes in them have no steady middle.
+        own_h = daily_h[(days >= first) & (days <= last)] - standard_h
+        if np.mean(np.round(own_h) == hours) > 0.7:
+            time[readings.between(first, last)] -= hours / 24
+            shifts.append(ClockShift("all", to_date(first), to_date(last), hours))
     return replace(readings, time=time), power_shifts + shifts, noon_h + standard_h
 
 
@@ -67,7 +73,7 @@ def clock_notices(shifts: list[ClockShift]) -> list[Notice]:
     return notices
 
 
-def _middle_of_day(day: Ints, weight: Floats, from_noon: np.ndarray) -> tuple[Ints, Floats]:
+def _middle_of_day(day: Ints, weight: Floats, from_noon: _Turns) -> tuple[Ints, Floats]:
     """The days with light, and the hours by which the middle of each lies after the usual noon."""
     index = day - day.min()
     total = sum_by(index, weight * from_noon.real) + 1j * sum_by(index, weight * from_noon.imag)
@@ -93,7 +99,7 @@ def _whole_hours(days: Ints, late_h: Floats) -> list[tuple[int, int, int]]:
     ]
 
 
-def _align_power(readings: Readings, from_noon: np.ndarray) -> tuple[Readings, list[ClockShift]]:
+def _align_power(readings: Readings, from_noon: _Turns) -> tuple[Readings, list[ClockShift]]:
     """Where power has a clock of its own, move it to that of the weather."""
     both = np.isfinite(readings.power + readings.poa)
     if not both.any():
@@ -125,7 +131,7 @@ def interpolate(wanted: Floats, time: Floats, values: Floats, step_days: float) 
     since, gap = wanted - time[before], time[after] - time[before]
     between = values[before] + (values[after] - values[before]) * since / gap.clip(close)
     between[(since < 0) | (since > gap) | (gap > 1.6 * step_days)] = np.nan
-    return np.where(np.abs(since) <= close, values[before], between)
+    return np.asarray(np.where(np.abs(since) <= close, values[before], between), dtype=np.float64)
 
 
 def mismatch(power: Floats, poa: Floats) -> float:

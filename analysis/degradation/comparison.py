@@ -162,9 +162,7 @@ def _sensor_notices(check: Choice, sources: tuple[Choice, ...], settings: Settin
             else f"If the sensor is at fault and not the sky, the true rate differs by {drift.rate:+.2f}; "
             "declare the drift to correct it."
         )
-        message = (
-            f"Against a modelled clear sky, irradiance drifts by {drift.rate:+.2f} ± {drift.u:.2f} %/yr."
-        )
+        message = f"Against a modelled clear sky, irradiance drifts by {drift.rate:+.2f} %/yr."
         yield Notice("sensor_drift", f"{message} {advice}")
     rates = [source.estimate.rate for source in sources if source.estimate]
     if np.ptp(rates) > _NOTABLE_DISAGREEMENT:

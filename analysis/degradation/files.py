@@ -133,7 +133,8 @@ def _irradiance_sources(tables: list[Table], chosen: Sequence[str]) -> dict[str,
         and column.kind == "number"
         and not any(word in column.name for word in _NOT_WHOLE_IRRADIANCE)
     ]
-    places = [place for one in chosen or [None] if (place := _locate(tables, "poa", one, required=True))]
+    wanted: Sequence[str | None] = chosen or (None,)
+    places = [place for one in wanted if (place := _locate(tables, "poa", one, required=True))]
     if not chosen:
         table, main = places[0]
         places += [place for place in others if not (place[0] is table and place[1].index == main.index)]

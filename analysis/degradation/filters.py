@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, median_by, running_median
+from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, median_by, running_median, runs
 from analysis.degradation.readings import Readings
 
 RULES = {
@@ -42,7 +42,7 @@ def outside(values: Floats, low: float | Floats, high: float | Floats) -> Mask:
 
 def is_stuck(values: Floats, step_days: float, hours: float) -> Mask:
     run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
-    return np.bincount(run)[run] > max(4, hours / 24 / step_days)
+    return np.asarray(np.bincount(run)[run] > max(4, hours / 24 / step_days))
 
 
 def stuck(readings: Readings, kept: Mask) -> Mask:
@@ -55,9 +55,19 @@ def stuck(readings: Readings, kept: Mask) -> Mask:
     return rejected
 
 
-def outage(ratio: Floats, kept: Mask) -> Mask:
-    running = ratio[kept & (ratio > 0)]
-    usual = np.quantile(running, 0.6) if len(running) else np.nan
+def outage(readings: Readings, ratio: Floats, kept: Mask) -> Mask:
+    """Weeks far from the usual level that still follow the sun are a shift, and are judged by their own level."""
+    running = kept & (ratio > 0)
+    if not running.any():
+        return kept
+    days, daily = median_by(readings.day[running], ratio[running])
+    typical = np.quantile(daily, 0.6)
+    usual = np.full(len(ratio), typical)
+    level = running_median(daily, readings.width(41)) / typical
+    for start, stop in runs(np.sign(np.log(level)) * outside(level, 1 / 4, 4)):
+        is_far = not 1 / 4 <= level[start] <= 4
+        if is_far and readings.is_live(rows := running & readings.between(days[start], days[stop - 1])):
+            usual[rows] = np.median(daily[start:stop])
     return outside(ratio, usual / 8, usual * 8)
 
 
@@ -77,21 +87,32 @@ def _clipping_onset(power: Floats, expected: Floats) -> float:
     """The expected output at which power stops rising; infinite if it never does."""
     if len(power) < 300:
         return np.inf
-    order = np.argsort(expected)
-
-    def band(values: Floats, low: float, high: float) -> float:
-        return float(np.median(values[order[int(low * len(order)) : int(high * len(order))]]))
-
-    limit, top = band(power, 0.97, 1), band(expected, 0.97, 1)
-    if limit / band(power, 0.88, 0.94) - 1 >= _MAX_CLIPPED_ELASTICITY * (
-        top / band(expected, 0.88, 0.94) - 1
-    ):
-        return np.inf
-    # A faulty irradiance sensor also stops power rising with the light, but leaves no plateau.
-    if np.mean(np.abs(power[order[int(0.97 * len(order)) :]] / limit - 1) < 0.03) < 0.6:
-        return np.inf
+    limit = _hard_limit(power, expected) or _soft_limit(power, expected)
     below = (power < 0.9 * limit) & (power > 0.4 * limit)
     return limit / float(np.quantile(power[below] / expected[below], 0.75)) if below.any() else np.inf
+
+
+def _hard_limit(power: Floats, expected: Floats) -> float:
+    """The power at which readings pile up, though the light differs between them; 0 if there is none."""
+    limit = float(np.quantile(power, 0.995))
+    at_limit, just_below = (np.abs(power / limit - centre) < 0.003 for centre in (1, 0.985))
+    if at_limit.mean() < 0.01 or at_limit.sum() < 3 * just_below.sum():
+        return 0
+    low, high = np.quantile(expected[at_limit], [0.1, 0.9])
+    return limit if high > 1.02 * low else 0
+
+
+def _soft_limit(power: Floats, expected: Floats) -> float:
+    """The level of a noisy plateau under the brightest light; 0 if there is none."""
+    order = np.argsort(expected)
+    top, bright = order[int(0.97 * len(order)) :], order[int(0.88 * len(order)) : int(0.94 * len(order))]
+    rise, more_light = (
+        np.median(values[top]) / np.median(values[bright]) - 1 for values in (power, expected)
+    )
+    limit = float(np.median(power[top]))
+    # A faulty irradiance sensor also stops power rising with the light, but leaves no plateau.
+    is_level = np.mean(np.abs(power[top] / limit - 1) < 0.03) > 0.6
+    return limit if is_level and rise < _MAX_CLIPPED_ELASTICITY * more_light else 0
 
 
 def outliers(readings: Readings, ratio: Floats, kept: Mask) -> Mask:

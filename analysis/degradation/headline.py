@@ -1,6 +1,5 @@
 """The one recommended rate."""
 
-import numpy as np
 import pandas as pd
 
 from analysis.degradation.preparation import Prepared, assumptions, prepare
@@ -54,7 +53,7 @@ def headline_of(prepared: Prepared, settings: Settings) -> tuple[Headline, Serie
         method="year_on_year",
         period=prepared.period,
         start=to_date(prepared.first_day),
-        end=to_date(np.max(cleaned.readings.day[cleaned.chain.kept])),
+        end=to_date(int(cleaned.readings.day[cleaned.chain.kept].max())),
         shifts=shifts,
         unit_changes=tuple(cleaned.unit_changes),
         clock_shifts=tuple(cleaned.clock_shifts),

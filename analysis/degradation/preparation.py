@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.degradation import filters
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask
+from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, rank_correlation
 from analysis.degradation.clock import ClockShift, clock_notices, correct_clock
 from analysis.degradation.metrics import ASSUMED_WIND_M_S, Performance, cell_temperature, expected_output
 from analysis.degradation.readings import Readings, blank_sentinels, from_table, to_date, to_day
@@ -77,11 +77,12 @@ def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
     cleaned = _clean(from_table(record, settings), settings)
     readings, kept = cleaned.readings, cleaned.chain.kept
     first_day = int(readings.day[kept].min())
-    years = (readings.day - first_day + max(readings.step_days, 1) / 2) / DAYS_PER_YEAR
+    middle_day = (readings.day - first_day).astype(np.float64) + max(readings.step_days, 1) / 2
+    years = middle_day / DAYS_PER_YEAR
     first_year = kept & (years < 1 + years[kept].min())
     rating = readings.power[first_year].sum() / cleaned.expected[first_year].sum()
     has_nameplate = _is_nameplate_usable(settings.nameplate, rating, cleaned)
-    scale = settings.nameplate if has_nameplate else rating
+    scale = settings.nameplate if settings.nameplate and has_nameplate else rating
     raw = Performance(readings, years, readings.power / scale, cleaned.expected)
     metric = "weather_corrected_pr" if cleaned.temperature_source else "pr"
     period = "daily" if readings.step_days < 1.5 else "weekly" if readings.step_days < 10 else "monthly"
@@ -95,6 +96,11 @@ def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
         ) from None
     correction, gain, drift_u = _corrections(series, years, first_day, cleaned, settings)
     power = raw.power * gain / correction.level(years)
+    if correction.steps:
+        # Readings close to a large step may have been given the other side's factor.
+        ratio = power / cleaned.expected.clip(1e-9)
+        cleaned.chain.reject("outliers", filters.outliers(readings, ratio, kept))
+        first_year &= cleaned.chain.kept
     if not has_nameplate:
         power *= cleaned.expected[first_year].sum() / power[first_year].sum()
     corrected = replace(raw, power=power, breaks=tuple(step.years for step in correction.steps))
@@ -147,11 +153,29 @@ def _clean(raw: Readings, settings: Settings) -> Cleaned:
         notices.append(Notice("no_temperature", message))
     reject("temperature", ~(expected > 0))
     ratio = readings.power / expected.clip(1e-9)
-    reject("outage", filters.outage(ratio, chain.kept))
+    reject("outage", filters.outage(readings, ratio, chain.kept))
+    _check_power_is_power(readings, chain.kept)
     reject("clipping", filters.clipping(readings, expected, chain.kept))
     reject("stuck", filters.stuck(readings, chain.kept))
     reject("outliers", filters.outliers(readings, ratio, chain.kept))
     return Cleaned(readings, chain, cell_c, source, expected, noon_h, unit_changes, clock_shifts, notices)
+
+
+def _check_power_is_power(readings: Readings, kept: Mask) -> None:
+    power, poa = readings.power[kept], readings.poa[kept]
+    if (
+        len(power) > 20
+        and np.mean(np.diff(power) >= 0) > 0.98
+        and power[-1] > 1.02 * power[0]
+        and np.ptp(poa)
+    ):
+        raise InputError(
+            "Power only ever rises, like a meter's register. Give power, or energy per interval."
+        )
+    if len(power) > 100 and not readings.is_totals and rank_correlation(power, poa) < 0.15:
+        raise InputError(
+            "Power does not rise with irradiance. Check the columns, and that their clocks agree."
+        )
 
 
 def _is_nameplate_usable(nameplate: float | None, rating: float, cleaned: Cleaned) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from analysis.degradation.arrays import Floats, Ints, Mask
+from analysis.degradation.arrays import Floats, Ints, Mask, rank_correlation
 from analysis.degradation.settings import Settings
 from analysis.notices import InputError
 
@@ -49,6 +49,10 @@ class Readings:
     def width(self, days: int) -> int:
         """How many days with readings a window of `days` holds; never too few for a median."""
         return max(5, round(days / max(self.step_days, 1)))
+
+    def is_live(self, rows: Mask) -> bool:
+        """Whether power follows the light there, as a dead channel's small readings do not."""
+        return rank_correlation(self.power[rows], self.poa[rows]) > 0.7
 
     def between(self, first_day: int, last_day: int) -> Mask:
         return (self.day >= first_day) & (self.day <= last_day)

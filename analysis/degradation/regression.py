@@ -95,7 +95,7 @@ def classical_decomposition(series: Series) -> Estimate:
     # The averages overlap, so the slope's variance comes from the weight that each value has in it.
     centred = years[inner] - years[inner].mean()
     weights = np.convolve(centred / (centred @ centred), np.ones(series.per_year) / series.per_year)
-    u_slope = line.u_slope * max(np.linalg.norm(weights) * np.linalg.norm(years - years.mean()), 1)
+    u_slope = line.u_slope * max(float(np.linalg.norm(weights) * np.linalg.norm(years - years.mean())), 1)
     return Line(float(initial), float(slope), float(u_slope), line.freedom, line.middle_years).estimate()
 
 

@@ -23,8 +23,9 @@ from analysis.degradation.series import NotPossible, Series
 
 _MAX_FOUND = 10
 _MIN_SIZE = 0.015
-# In standard errors. A search over all dates needs far more than a date that is already suspect.
-_FOUND_AT, _SUSPECT_AT, _WORTH_TRYING_AT = 5.0, 2.5, 3.0
+# In standard errors. A search over all dates needs far more than a date that is already suspect,
+# where Akaike's criterion decides.
+_FOUND_AT, _WORTH_TRYING_AT, _DIFFERENT_AT, _SUSPECT_AT = 5.0, 3.0, 2.5, 2**0.5
 # A faster fall between two rises is dirt, which must not make each cleaning look like a shift.
 _STEEPEST_AGEING_PER_YEAR = 0.03
 _COSINES = 24
@@ -49,7 +50,7 @@ class Correction:
     ramp_size: float = 0.0
 
     def level(self, years: Floats) -> Floats:
-        levels = np.cumprod([1.0, *(step.factor for step in self.steps)])
+        levels = np.cumprod([1.0, *(step.factor for step in self.steps)], dtype=np.float64)
         return levels[np.searchsorted([step.years for step in self.steps], years, side="right")]
 
 
@@ -121,7 +122,7 @@ class _Model:
         for one, sign in ((stretch, 1), (earlier, -1)):
             if self.labels[one]:
                 contrast[self.smooth.shape[1] - 1 + self.labels[one]] += sign
-        variance = self.variance * max(contrast @ self.inverse @ contrast, 1e-12)
+        variance = self.variance * max(float(contrast @ self.inverse @ contrast), 1e-12)
         return float(contrast @ self.coefficients), float(np.sqrt(variance))
 
 
@@ -166,8 +167,8 @@ def _without_outliers(series: Series, ramp: Callable[[Floats], Floats] | None) -
     if ramp:
         smooth = np.column_stack([smooth, ramp(series.years)])
     model = _Model(series, smooth, np.log(series.values))
-    excess = model.residuals - running_median(model.residuals, model.count(41, 7))
-    scale = max(robust_sd(excess), robust_sd(np.diff(model.residuals)) / np.sqrt(2), 1e-3)
+    excess = model.logs - running_median(model.logs, model.count(41, 7))
+    scale = max(robust_sd(excess), robust_sd(np.diff(model.logs)) / np.sqrt(2), 1e-3)
     keep = np.abs(excess) < 3.5 * scale
     return _Model(series.where(keep), smooth[keep], model.logs[keep])
 
@@ -206,8 +207,9 @@ def _prune(model: _Model, fixed: set[int], likely: set[int]) -> _Model:
     is_settled = True
     while edges := [edge for edge in model.edges if edge not in fixed]:
         support = {edge: _support(model, edge, edge in likely) for edge in edges}
-        weakest = min(support, key=support.__getitem__)
-        if support[weakest] < 1:
+        # A suspected step is judged last, once no false neighbour can stand in for it.
+        if weak := [(edge in likely, support[edge], edge) for edge in edges if support[edge] < 1]:
+            weakest = min(weak)[-1]
             model, is_settled = model.lacking(weakest), False
         elif not is_settled:
             model, is_settled = _relocated(model, fixed | likely), True
@@ -261,7 +263,7 @@ def _join_returns(model: _Model, fixed: set[int]) -> _Model:
         jump = abs(model.difference(stretch, stretch - 1)[0])
         for earlier in range(stretch - 1):
             size, u = model.difference(stretch, earlier)
-            is_back = abs(size) < min(_SUSPECT_AT * u, jump / 3)
+            is_back = abs(size) < min(_DIFFERENT_AT * u, jump / 3)
             if is_back and not fixed & set(model.edges[earlier:stretch]):
                 labels = list(model.labels)
                 labels[stretch] = labels[earlier]

@@ -10,6 +10,8 @@ from analysis.degradation.arrays import (
     Floats,
     median_by,
     orthonormal,
+    rank_correlation,
+    robust_sd,
     running_median,
     runs,
     seasonal_design,
@@ -47,6 +49,10 @@ def unify_units(readings: Readings) -> tuple[Readings, list[UnitChange], list[No
     changes: list[UnitChange] = []
     notices: list[Notice] = []
     readings = replace(readings, poa=_irradiance_w_m2(readings, changes, notices))
+    sunny = readings.power[(readings.poa > 200) & np.isfinite(readings.power)]
+    if len(sunny) and np.mean(sunny < 0) > 0.5 and rank_correlation(readings.power, readings.poa) < -0.5:
+        notices.append(Notice("units_assumed", "Power is negative in sunshine, so its sign was reversed."))
+        readings = replace(readings, power=-readings.power)
     return (
         replace(
             readings,
@@ -96,8 +102,7 @@ def _without_decades(
         # A ratio also jumps when the other channel fails.
         is_exact &= abs(_magnitude(values[rows]) - usual_magnitude - decades[start]) < unit / 2
         is_long = stop - start > readings.width(_WINDOW_DAYS) // 2
-        # A dead channel reads little too, but does not follow the sun.
-        is_unit = not decades[start] or (is_exact and _is_live(readings.power[rows], readings.poa[rows]))
+        is_unit = not decades[start] or (is_exact and readings.is_live(rows))
         if is_long and is_unit and (not stretches or stretches[-1][1] != decades[start]):
             stretches.append((int(days[start]), float(decades[start])))
     if len(stretches) < 2:
@@ -112,14 +117,6 @@ def _without_decades(
 
 def _magnitude(values: Floats) -> float:
     return float(np.log10(np.quantile(values, 0.9)))
-
-
-def _is_live(power: Floats, poa: Floats) -> bool:
-    known = np.isfinite(power)
-    if known.sum() < 3:
-        return False
-    power, poa = (column[known].clip(*np.quantile(column[known], [0.05, 0.95])) for column in (power, poa))
-    return bool(np.ptp(power) and np.ptp(poa) and np.corrcoef(power, poa)[0, 1] > 0.7)
 
 
 def _celsius(readings: Readings, channel: str, changes: list[UnitChange], notices: list[Notice]) -> Floats:
@@ -152,6 +149,7 @@ def _fahrenheit_change(years: Floats, daily: Floats) -> tuple[int, bool] | None:
 
     size = step(daily)
     converted = np.where(is_after == (size > 0), (daily - 32) / 1.8, daily)
-    if abs(size) > _MIN_FAHRENHEIT_STEP and abs(step(converted)) < abs(size) / 5:
+    is_working = min(robust_sd(daily[:edge]), robust_sd(daily[edge:])) > 0.5
+    if is_working and abs(size) > _MIN_FAHRENHEIT_STEP and abs(step(converted)) < abs(size) / 5:
         return edge, size < 0
     return None

@@ -54,7 +54,7 @@ def _seasons(series: Series) -> int:
 
 
 def _covers_enough(series: Series, season: Ints) -> bool:
-    return np.count_nonzero(np.bincount(season)) >= _MIN_SHARE_OF_SEASONS * _seasons(series)
+    return int(np.count_nonzero(np.bincount(season))) >= _MIN_SHARE_OF_SEASONS * _seasons(series)
 
 
 def _pairs(series: Series) -> _Pairs:
