@@ -9,5 +9,9 @@ class StoreUnavailable(StoreError):
     """The database is away, locked or full. Trying again later may work."""
 
 
+class NoDatabase(StoreError):
+    """There is no heliodaq database at that place, and none was to be made."""
+
+
 class SweepRefused(Exception):
     """A sweep cannot be made now, as things stand."""

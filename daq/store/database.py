@@ -17,7 +17,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy.dialects import postgresql, sqlite
 
-from daq.errors import StoreError, StoreUnavailable
+from daq.errors import NoDatabase, StoreError, StoreUnavailable
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 _LOCK_WAIT_S = 10
@@ -111,7 +111,7 @@ class Database:
                 "It was left untouched. Upgrade heliodaq, or name another database."
             )
         if version is None and not create:
-            raise StoreError(f"The database {self.label} holds no heliodaq data. Check its name.")
+            raise NoDatabase(f"The database {self.label} holds no heliodaq data. Check its name.")
         if self.path is not None:
             self._use_write_ahead_log()
         if version != known[0]:
@@ -183,7 +183,7 @@ def _sqlite_engine(url: sa.URL, create: bool) -> sa.Engine:
     if url.database in (None, "", ":memory:"):
         raise StoreError("The database needs a file. Give a path such as heliodaq.db.")
     if not create and not Path(str(url.database)).is_file():
-        raise StoreError(f"There is no database at {url.database}. Check the path.")
+        raise NoDatabase(f"There is no database at {url.database}. Check the path.")
     engine = sa.create_engine(url, connect_args={"timeout": _LOCK_WAIT_S}, hide_parameters=True)
 
     @sa.event.listens_for(engine, "connect")

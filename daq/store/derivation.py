@@ -45,6 +45,12 @@ def refresh_series(connection: sa.Connection, series: int) -> None:
     connection.execute(_FRESH, {"series": series, "stale_from_us": None, "last_upset_us": deriver.upset_us})
 
 
+def stored_days(connection: sa.Connection, series: int) -> Days:
+    refresh_series(connection, series)
+    blocks = sa.select(_daily.days).where(_daily.series_id == series).order_by(_daily.block)
+    return unpack(b"".join(connection.scalars(blocks)))
+
+
 def _replace_days(connection: sa.Connection, series: int, first_day: int | None, days: Days) -> None:
     where = {"series": series, "first": -(2**31) if first_day is None else first_day // BLOCK_DAYS}
     if first_day is not None:

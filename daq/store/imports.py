@@ -10,11 +10,11 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import ArrayLike
 
-from analysis.energy import DAY_US
+from analysis.energy import DAY_US, Days
 from daq.errors import StoreError
 from daq.store import schema
 from daq.store.database import Database, take_turn
-from daq.store.derivation import refresh_series
+from daq.store.derivation import refresh_series, stored_days, unpack
 from daq.store.series import NOTE_ADDED, Floats, Ints, Kind, Series, counter_id, from_us, load, series_id
 from daq.store.systems import EARLIEST_US, System, save_system
 
@@ -92,6 +92,13 @@ class Import:
         self._chunks += 1
         if self._readings >= _BUFFER_READINGS or self._chunks >= _BUFFER_CHUNKS:
             self._flush()
+
+    def days(self, series: Series) -> Days:
+        """The series' daily energy, with what has been added so far."""
+        self._flush()
+        if series not in self._series:
+            return unpack(b"")
+        return stored_days(self._connection, self._series[series])
 
     def _flush(self) -> None:
         for key in list(self._buffer):

@@ -61,6 +61,17 @@ class SystemStore:
             for system in sorted(systems, key=lambda system: system.name):
                 save_system(connection, system)
 
+    def forget_unused(self, names: Iterable[str], *, zones_of: Iterable[str] = ()) -> None:
+        """Of the systems without readings, drop the zones of `zones_of`; then drop `names` if nothing is stated."""
+        systems, zones = schema.systems.c, set(zones_of)
+        with self._database.writing() as connection:
+            used = set(connection.scalars(sa.select(schema.series.c.system).distinct()))
+            for name in sorted(set(names) - used):
+                if name in zones:
+                    connection.execute(schema.systems.update().where(systems.name == name).values(zone=None))
+                if (row := _stored(connection, name)) and _system(row) == System(name):
+                    connection.execute(schema.systems.delete().where(systems.name == name))
+
     def all(self, *, site: str | None = None) -> dict[str, System]:
         query = schema.systems.select()
         if site is not None:

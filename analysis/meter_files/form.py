@@ -1,0 +1,152 @@
+"""A column's kind, unit and interval: from the options, else from its header and its values together."""
+
+from statistics import median
+
+from analysis.energy import DAY_US
+from analysis.meter_files.options import ENERGY_UNITS, POWER_UNITS, MeterOptions
+from analysis.meter_files.shape import DAY_S, Shape
+from analysis.meter_files.words import Header, Role
+from analysis.notices import InputError
+from analysis.tables import quantity_of
+
+_KIND_OPTIONS = (
+    "Give --kind register for a meter's running total, --kind interval for the energy of each row, or "
+    "--kind today for a total that starts again each day."
+)
+_SUN_HOURS = 6
+_SURE_CHANGES = 20
+# Read in W, a system this small would be less than one module. Whole numbers are more often W, on a dull day.
+_LARGEST_SURE_KW, _LARGEST_SURE_WHOLE_KW = 300, 20
+_LARGEST_ASSUMED_KW = 500
+
+
+class Doubts(list[tuple[str, str]]):
+    """Warnings about one column, as code and text."""
+
+
+def find_kind(
+    place: str, header: Header, shape: Shape, pool: Shape, options: MeterOptions, doubts: Doubts
+) -> str:
+    """`pool` is the shape of all systems together, for one whose own values do not tell."""
+    quantity = quantity_of(options.unit) or header.quantity
+    if options.kind:
+        if (options.unit or header.column.unit) and (options.kind == "power") != (quantity == "power"):
+            unit = options.unit or header.column.unit
+            raise InputError(
+                f"{place}: --kind {options.kind} does not fit the unit {unit}. Correct it, or give --unit."
+            )
+        return options.kind
+    if quantity == "power" and (options.unit or header.column.unit or not shape.is_daily):
+        return "power"
+    seen, hint = shape.kind or pool.kind, header.kind_hint
+    if hint == "today" and shape.is_daily:
+        hint = "interval"
+    if header.is_plain and hint and hint != "power":
+        return _as_declared(place, hint, shape, doubts)
+    if quantity is None and not shape.is_daily and seen not in ("register", "today"):
+        raise InputError(
+            f"{place} may be energy or power, and nothing says which. Give --unit: one of "
+            f"{', '.join(ENERGY_UNITS + POWER_UNITS)}."
+        )
+    if seen and (seen, hint) != ("interval", "register") and not (seen == "register" and hint == "today"):
+        return seen
+    if hint and not seen:
+        return "interval" if hint == "today" and shape.falls > shape.days else hint
+    is_level = shape.falls or not shape.rises or shape.zero_returns
+    if not seen and (is_level or (header.role == Role.PRODUCTION and shape.lowest < 5 * shape.greatest_rise)):
+        if shape.high and not (shape.falls or shape.zero_returns):
+            doubts.append(("kind_assumed", f"was read as the energy of each row. {_KIND_OPTIONS}"))
+        return "interval"
+    raise InputError(
+        f"{place} may be a register or interval energy; its values do not settle it. {_KIND_OPTIONS}"
+    )
+
+
+def _as_declared(place: str, declared: str, shape: Shape, doubts: Doubts) -> str:
+    """A plain header is believed, unless the values leave no doubt that it is wrong."""
+    if shape.kind in (None, declared):
+        return declared
+    looks = {"register": "only rise, like a register", "today": "rise through each day, like a day's total"}
+    text = f"should be {'a register' if declared == 'register' else 'interval energy'}, but its values "
+    text += f"{looks.get(shape.kind or '', 'rise and fall, like interval energy')}. {_KIND_OPTIONS}"
+    is_ramp = shape.greatest_rise < 1.01 * shape.least_rise
+    if shape.rises + shape.falls >= _SURE_CHANGES and shape.days > 2 and not is_ramp:
+        raise InputError(f"{place} {text}")
+    doubts.append(("kind_doubtful", text))
+    return declared
+
+
+def find_interval_s(shape: Shape, pool: Shape, options: MeterOptions, doubts: Doubts) -> int:
+    if options.interval_minutes:
+        return round(60 * options.interval_minutes)
+    step_s = shape.step_s or pool.step_s
+    if step_s is None and shape.first_us % DAY_US:
+        doubts.append(
+            ("interval_assumed", "has one reading, taken to cover an hour. If not, give --interval.")
+        )
+        return 3600
+    if step_s is None or (shape.is_daily and step_s >= 20 * 3600):
+        if shape.count < 4 or min(shape.steps_s, default=0) < 7 * DAY_S or not _is_even(shape):
+            return DAY_S
+        doubts.append(("long_intervals", "has rows a week or more apart, each taken to cover the time until the "
+                       "next. If each is one day's energy, give --interval 1440."))  # fmt: skip
+        return step_s or DAY_S
+    regular = {step for step in shape.regular_steps_s if step <= 3600} | {step_s}
+    if len(regular) > 1:
+        minutes = " and ".join(f"{step / 60:g}" for step in sorted(regular)[:5])
+        doubts.append(
+            ("mixed_intervals", f"has rows {minutes} minutes apart. Each is taken to last until the next.")
+        )
+    return max(regular)
+
+
+def _is_even(shape: Shape) -> bool:
+    return max(shape.steps_s) < 1.2 * min(shape.steps_s)
+
+
+def size_kw(kind: str, shape: Shape, interval_s: int) -> float:
+    """About how large the system is, if its values are in kW or kWh."""
+    if kind == "power":
+        return shape.high
+    if kind == "register":
+        return shape.high_pace_per_day / _SUN_HOURS
+    hours = _SUN_HOURS if kind == "today" else interval_s / 3600
+    return shape.high / min(hours, _SUN_HOURS * max(hours / 24, 1))
+
+
+def guess_unit(
+    place: str, kind: str, sizes: list[tuple[float, float | None]], *, is_whole: bool, has_irradiance: bool
+) -> tuple[str, str]:
+    """The unit of a column that states none, and why. `sizes` has each system's `size_kw` and nameplate."""
+    units = POWER_UNITS if kind == "power" else ENERGY_UNITS
+    if ratios := [size / nameplate_kw for size, nameplate_kw in sizes if size and nameplate_kw]:
+        for unit, factor in zip(units, (1e-3, 1, 1e3), strict=True):
+            if 0.03 < median(ratios) * factor < 3:
+                return unit, "as that fits the nameplate"
+    size = max(size for size, _ in sizes)
+    if size < (_LARGEST_SURE_WHOLE_KW if is_whole else _LARGEST_SURE_KW):
+        return units[1], f"which means a system of about {size:.3g} kW"
+    if has_irradiance and kind == "power":
+        unit = units[size < _LARGEST_ASSUMED_KW]
+        return unit, f"which means a system of about {size:.0f} {unit}. A rate is the same in any unit"
+    raise InputError(
+        f"{place} states no unit. In {units[0]} the system would have about {size / 1000:.3g} kW, in {units[1]} about "
+        f"{size:,.0f} kW. Give --unit {units[0]} or --unit {units[1]}, or store the system's nameplate with --systems."
+    )
+
+
+def find_stamp(shape: Shape, interval_s: int, stated: str | None, doubts: Doubts) -> str:
+    """Rows from just after one midnight up to another are stamped at the end of their intervals."""
+    if stated:
+        return stated
+    if (
+        interval_s < DAY_S
+        and shape.first_us % DAY_US == interval_s * 1_000_000
+        and not shape.last_us % DAY_US
+    ):
+        text = (
+            "runs from one interval after midnight up to midnight, so times were read as ends of intervals."
+        )
+        doubts.append(("stamp_assumed", f"{text} If they are starts, give --stamp start."))
+        return "end"
+    return "start"

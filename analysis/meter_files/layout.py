@@ -1,0 +1,144 @@
+"""Which columns hold the time, the names, the weather and, perhaps, production."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
+from analysis.meter_files.words import Header, Role, read_header, weather_kind, words_of
+from analysis.notices import InputError
+from analysis.systems_table import SYSTEM_HEADERS
+from analysis.tables import Column, Table, quantity_of
+
+_NAME_HEADERS = (
+    (*SYSTEM_HEADERS, "plant", "plant_name", "anlage", "anlagenname", "installation", "impianto", "planta"),
+    ("meter", "meter_name", "meter_id", "inverter", "inverter_name", "inverter_id", "device", "device_name"),
+    ("site_name", "site_id", "site"),
+)
+_START = re.compile(r"\b(start\w*|begin\w*|from|von|van|debut|inicio|inizio)\b")
+_END = re.compile(r"\b(end|ending|ende|until|to|bis|eind\w*|fin|fine)\b")
+_UNIT_IN_TITLE = re.compile(r"\b(?:units?|einheit|eenheid|unit[ée]|unidad)\W+([kM]?Wh?)\b", re.IGNORECASE)
+_RATING = re.compile(r"\d ?kw$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    time: Column
+    stamp: str | None
+    """"start" or "end", if the time's header says."""
+    names: Column | None
+    serial: Column | None
+    quality: Column | None
+    units: Column | None
+    headers: list[Header]
+    """Every column of numbers that is not weather."""
+    weather: list[tuple[str, Column]]
+    is_fleet: bool
+    """A date and columns without units: the plain form in which each column is a system's daily kWh."""
+
+
+def find_layout(table: Table, options: MeterOptions) -> Layout:
+    time = _time_column(table, options)
+    words = words_of(" ".join(c.label for c in table.columns if c.index in (time.index, time.clock_index)))
+    stamp = (
+        "start"
+        if _START.search(words)
+        else "end"
+        if _END.search(words) or table.format in ("toa5", "tob1")
+        else None
+    )
+    names = _names_column(table, options)
+    serial, quality, units = (
+        next((c for c in table.matching(*aliases) if not names or c.index != names.index), None)
+        for aliases in (
+            ("serial", "serial_number", "meter_serial"),
+            ("quality",),
+            ("unit", "units", "uom", "einheit"),
+        )
+    )
+    taken = {time.index, time.clock_index, *(c.index for c in (names, serial, quality, units) if c)}
+    rest = [c for c in table.columns if c.index not in taken and _holds_numbers(table, c)]
+    is_dated = time.name == "date" and time.clock_index is None and not names
+    if is_dated:
+        rest = [replace(c, unit=None) if _RATING.search(c.header) else c for c in rest]
+    chosen = [table.find(chosen=name, option="--column") for name in options.columns]
+    weather = _weather(table, [c for c in rest if c.index not in {c.index for c in chosen}], options)
+    stated_unit = _stated_unit(table, units)
+    weather_places = {column.index for _, column in weather}
+    headers = [
+        read_header(column.with_unit(stated_unit) if stated_unit and not column.unit else column)
+        for column in chosen or rest
+        if column.index not in weather_places and (chosen or not weather_kind(column))
+    ]
+    is_fleet = is_dated and any(not h.is_generic and not h.column.unit for h in headers)
+    return Layout(time, stamp, names, serial, quality, units, headers, weather, is_fleet)
+
+
+def _time_column(table: Table, options: MeterOptions) -> Column:
+    dated = [column for column in table.columns if column.kind == "time"]
+    starts = [column for column in dated if _START.search(words_of(column.label))]
+    if options.time_column is None and len(starts) == 1:
+        return starts[0]
+    time = table.time_column(options.time_column, "--time")
+    clocks = [c for c in table.columns if c.kind == "clock" and _START.search(words_of(c.label))]
+    return (
+        replace(time, clock_index=clocks[0].index)
+        if len(clocks) == 1 and options.time_column is None
+        else time
+    )
+
+
+def _names_column(table: Table, options: MeterOptions) -> Column | None:
+    if options.system_column:
+        return table.find(chosen=options.system_column, option="--system-column")
+    has_plain_value = any(column.header.casefold() in ("kwh", "kw", "total_kwh") for column in table.columns)
+    for aliases in _NAME_HEADERS:
+        for column in table.matching(*aliases):
+            # A column of numbers under "meter" or "system" is as often the reading itself.
+            is_label = column.kind == "text" or column.name.endswith(("id", "name"))
+            if (
+                column.kind != "empty"
+                and not column.unit
+                and (is_label or (has_plain_value and column.name == "system"))
+            ):
+                return column
+    return None
+
+
+def _holds_numbers(table: Table, column: Column) -> bool:
+    """A slip among numbers must be an error, but a column of notes is harmless."""
+    if column.kind != "text":
+        is_unnamed = table.has_header and column.header == f"column {column.index + 1}"
+        return column.kind in ("number", "empty") and not is_unnamed
+    header = read_header(column)
+    if header.role == Role.OTHER:
+        return False
+    return header.is_plain or bool(np.isfinite(table.numbers(column, bad=[])).any())
+
+
+def _weather(table: Table, columns: list[Column], options: MeterOptions) -> list[tuple[str, Column]]:
+    found = [(kind, c) for c in columns if (kind := weather_kind(c)) and kind not in options.weather]
+    for kind, name in options.weather.items():
+        if name != "none":
+            column = table.find(chosen=name, option=f"--{kind.replace('_', '-')}")
+            found = [(other, c) for other, c in found if c.index != column.index] + [(kind, column)]
+    return sorted(found, key=lambda pair: (list(WEATHER_UNITS).index(pair[0]), pair[1].name != pair[0]))
+
+
+def _stated_unit(table: Table, units: Column | None) -> str | None:
+    """From a column of units, or a line such as "Unit: Wh" above the table."""
+    if units:
+        return only_unit(table, units)
+    stated = _UNIT_IN_TITLE.search(" ".join(cell for row in table.preamble for cell in row))
+    return stated[1] if stated else None
+
+
+def only_unit(table: Table, units: Column, expected: str | None = None) -> str | None:
+    found = {*table.categories(units).categories, expected or ""} - {""}
+    if len({unit.casefold() for unit in found}) > 1 and any(map(quantity_of, found)):
+        raise InputError(
+            f"{table.path}: the column {units.header!r} holds several units ({', '.join(sorted(found)[:5])}). "
+            "Split the file, so that each part has one."
+        )
+    return next((unit for unit in found if quantity_of(unit)), None)

@@ -1,0 +1,122 @@
+"""Opens a meter file: one pass to understand it, and another to read it."""
+
+import csv
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+from analysis.meter_files.choice import candidates
+from analysis.meter_files.documents import Document, document_format, read_json
+from analysis.meter_files.folders import system_of
+from analysis.meter_files.layout import find_layout
+from analysis.meter_files.meaning import Channel, Interpreter, KnownSystem
+from analysis.meter_files.options import MeterOptions
+from analysis.meter_files.survey import survey_file
+from analysis.meter_files.values import Readings, read_values
+from analysis.notices import InputError, Notice
+from analysis.tables import Table, stream_table
+
+Progress = Callable[[float], None]
+
+
+class MeterFile:
+    """`channels` is what was understood, and `unused` the headers of the other columns of numbers."""
+
+    def __init__(
+        self,
+        path: Path,
+        table_path: Path,
+        document: Document | None,
+        options: MeterOptions,
+        known: Mapping[str, KnownSystem],
+        path_name: str,
+        progress: Progress,
+    ) -> None:
+        self._path, self._table_path, self._options, self._progress = path, table_path, options, progress
+        self._only_chunk: Table | None = None
+        tables = self._tables(0)
+        first = next(tables)
+        self.format = document.format if document else first.format
+        self._layout = layout = find_layout(first, options)
+        columns = [header.column for header in candidates(layout, options)] + [c for _, c in layout.weather]
+        survey = survey_file(chain([first], tables), layout, columns)
+        if self._latest is first:
+            self._only_chunk = first
+        interpreter = Interpreter(
+            path, layout, survey, options, known, path_name, document.zone if document else None
+        )
+        self.channels = interpreter.channels()
+        self._notices = [*(document.notices if document else ()), *interpreter.notices]
+        used = {channel.column.index for channel in self.channels}
+        self.time_column = layout.time.header
+        self.unused = [header.column.header for header in layout.headers if header.column.index not in used]
+
+    def _tables(self, passes_done: int) -> Iterator[Table]:
+        tables = (
+            [self._only_chunk] if self._only_chunk else stream_table(self._table_path, self._options.table)
+        )
+        for table in tables:
+            self._latest = table
+            yield table
+            self._progress((passes_done + table.progress) / 2)
+
+    def readings(self) -> Iterator[tuple[Channel, Readings]]:
+        """Call it once. Any piece may raise InputError."""
+        return read_values(self._tables(1), self._layout, self.channels)
+
+    @property
+    def notices(self) -> list[Notice]:
+        own = [
+            Notice(n.code, _renamed(n.message, self._table_path, self._path)) for n in self._latest.notices
+        ]
+        return own + self._notices
+
+
+@contextmanager
+def open_meter_file(
+    path: Path,
+    options: MeterOptions | None = None,
+    *,
+    known: Mapping[str, KnownSystem] | None = None,
+    path_name: str | None = None,
+    progress: Progress = lambda share: None,
+) -> Iterator[MeterFile]:
+    """`known` gives systems' zones and nameplates. `path_name` names the system if nothing else does."""
+    options, table_path = options or MeterOptions(), path
+    with ExitStack() as stack:
+        if document := _document(path):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            table_path = Path(folder) / "records.csv"
+            with table_path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+                csv.writer(file).writerows(chain([document.header], document.rows))
+            options = replace(options, table=replace(options.table, encoding=None))
+        try:
+            yield MeterFile(
+                path, table_path, document, options, known or {}, path_name or system_of(path), progress
+            )
+        except InputError as error:
+            if document:
+                raise InputError(_renamed(str(error), table_path, path)) from None
+            raise
+
+
+def _document(path: Path) -> Document | None:
+    found = document_format(path)
+    if found == "xml":
+        from analysis.meter_files.green_button import read_green_button
+
+        return read_green_button(path)
+    return read_json(path) if found else None
+
+
+def _renamed(message: str, table_path: Path, path: Path) -> str:
+    if table_path == path:
+        return message
+    place = re.escape(str(table_path)) + r"(?:, line (\d+))?"
+    return re.sub(
+        place, lambda m: f"{path}, record {int(m[1]) - 1}" if int(m[1] or 0) > 1 else str(path), message
+    )

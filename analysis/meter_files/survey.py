@@ -1,0 +1,82 @@
+"""The first pass through a file: the shape of every column that might be wanted, and the offsets of its times."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.energy import DAY_US
+from analysis.energy.days import Ints
+from analysis.meter_files.layout import Layout, only_unit
+from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code
+from analysis.meter_files.shape import Shape
+from analysis.notices import InputError
+from analysis.tables import Column, Table
+
+
+@dataclass
+class Survey:
+    shapes: dict[int, dict[str, Shape]] = field(default_factory=lambda: defaultdict(dict))
+    """By column index, then by the name in the row; "" if rows have no names. Only those with values."""
+    offsets_s: dict[int, int] = field(default_factory=dict)
+    """Written offsets by UTC time in microseconds: one a day."""
+    has_naive_times: bool = False
+    date_only: bool = True
+    unreadable: dict[int, str] = field(default_factory=dict)
+    """The first complaint about each column."""
+
+
+def survey_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) -> Survey:
+    survey, names = Survey(), Names(layout.names)
+
+    def chunks() -> Iterator[tuple[Ints, Arrays]]:
+        unit = None
+        for table in tables:
+            unit = only_unit(table, layout.units, unit) if layout.units else None
+            codes = names.codes(table)
+            arrays = [*_times(table, layout.time, survey), _values(table, columns, survey)]
+            if layout.names and "" in names.texts:
+                for row in np.flatnonzero(
+                    (codes == names.texts.index("")) & np.isfinite(arrays[2]).any(axis=1)
+                )[:1]:
+                    place = table.where(int(row), layout.names)
+                    raise InputError(f"{place}: the system has no name. Fill it in, or remove the row.")
+            yield codes, arrays
+
+    for code, (wall_us, time_us, values) in by_code(chunks()):
+        for place in np.flatnonzero(np.isfinite(values).any(axis=0)):
+            shapes = survey.shapes[columns[place].index]
+            if (name := names.texts[code]) not in shapes:
+                shapes[name] = Shape()
+            shapes[name].add(wall_us, time_us, values[:, place])
+    return survey
+
+
+def _times(table: Table, column: Column, survey: Survey) -> tuple[Ints, Ints]:
+    stamps = table.stamps(column)
+    wall_us = stamps.wall.to_numpy("M8[us]").view(np.int64)
+    survey.date_only &= stamps.date_only
+    survey.has_naive_times |= not stamps.has_offset.all()
+    if not len(rows := np.flatnonzero(stamps.has_offset)):
+        return wall_us, wall_us
+    offset_s = np.nan_to_num(stamps.offset_s).astype(np.int64)
+    time_us = wall_us - offset_s * 1_000_000
+    rows = rows[np.unique(wall_us[rows] // DAY_US, return_index=True)[1]]
+    survey.offsets_s.update(zip(time_us[rows].tolist(), offset_s[rows].tolist(), strict=True))
+    return wall_us, time_us
+
+
+def _values(table: Table, columns: list[Column], survey: Survey) -> np.ndarray:
+    """A bad cell is an error only once its column is known to be wanted."""
+    try:
+        values = table.numbers(columns)
+    except InputError:
+        values = np.full((len(table), len(columns)), np.nan)
+        for place, column in enumerate(columns):
+            try:
+                values[:, place] = table.numbers(column)
+            except InputError as error:
+                survey.unreadable.setdefault(column.index, str(error))
+    values[np.isin(values, SENTINELS)] = np.nan
+    return values
