@@ -11,6 +11,7 @@ from analysis.degradation.series import MIN_YEARS, Estimate, NotPossible, Series
 
 HARMONICS = 2
 _MIN_FILLED_SHARE = 0.3
+_ROBUST_PASSES = 5
 
 
 @dataclass(frozen=True)
@@ -103,15 +104,16 @@ def decompose(series: Series) -> Decomposition:
     """STL with a season that hardly changes. Two cycles cannot outvote an outlier, so robustness needs three."""
     _, years, observed, filled = _filled(series)
     jump = max(series.per_year // 12, 1)
+    is_robust = series.span_years > 2.9
     fit = STL(
         filled,
         period=series.per_year,
         seasonal=35,
         seasonal_deg=0,
-        robust=series.span_years > 2.9,
+        robust=is_robust,
         trend_jump=jump,
         low_pass_jump=jump,
-    ).fit()
+    ).fit(inner_iter=2 if is_robust else 5, outer_iter=_ROBUST_PASSES * is_robust)
     return Decomposition(years, observed, np.asarray(fit.trend), np.asarray(fit.seasonal))
 
 

@@ -15,6 +15,8 @@ from analysis.degradation.noise import long_run_variance
 from analysis.degradation.series import MIN_YEARS, Estimate, NotPossible, Series, coverage_factor
 
 _MIN_SHARE_OF_SEASONS = 0.2
+# A gap this long leaves under that share of the seasons with a partner across it.
+_BRIDGED_GAP_YEARS = 1 - _MIN_SHARE_OF_SEASONS
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,11 @@ def _pairs(series: Series) -> _Pairs:
     initial = y[early] * t[late] - y[late] * t[early]
     # A rise that no line from a positive start could give still counts, as the steepest of all.
     rates = 100 * (y[late] - y[early]) / initial.clip(1e-3 * y[early])
-    return _Pairs(season, early, late, rates, year[late] - year[early] == 1)
+    # Across a long gap, a season's next visit is its partner: else nothing would link the two sides.
+    stretch = np.cumsum(np.diff(t, prepend=t[0]) > _BRIDGED_GAP_YEARS)
+    visit = np.unique(season * (year.max() + 1) + year, return_inverse=True)[1]
+    is_bridge = (visit[late] - visit[early] == 1) & (stretch[late] > stretch[early])
+    return _Pairs(season, early, late, rates, (year[late] - year[early] == 1) | is_bridge)
 
 
 def _invert_sign_test(rates: Floats, rate: float, sd_of_sign_sum: float, freedom: float) -> Estimate:

@@ -1,0 +1,107 @@
+import csv
+from datetime import date
+
+import pytest
+
+from daq.degradation import analyse_stored_system
+from daq.store import Database, ImportStore, Kind, Series, System
+from tests.analysis.degradation.records import RATE, record
+from tests.support.cli import heliodaq
+from tests.support.shared import shared_path
+
+
+@pytest.fixture(scope="module")
+def table():
+    return record(years=2).round(2)
+
+
+def store(path, table, power_kind):
+    """Power belongs to the system and weather to its site, on stamps ten minutes apart."""
+    utc = (table.index + table.index.freq * 7).to_numpy()
+    system = System("Roof", 5, "Yard", "Etc/GMT+7", 35, -105, hardware_changes=(date(2010, 1, 1),))
+    with Database(path) as database, ImportStore(database).importing("record") as running:
+        running.save_system(system)
+        if power_kind == Kind.DAY:
+            kwh = table["power"].resample("D").sum() / 1000
+            running.add(Series("Roof", Kind.DAY), kwh.index.to_numpy(), kwh)
+        else:
+            running.add(Series("Roof", Kind.POWER, 3600), utc, table["power"] / 1000)
+        running.add(Series("", Kind.POA, site="Yard"), utc, table["poa"])
+        running.add(Series("", Kind.MODULE_TEMP, site="Yard"), utc + 600_000_000, table["module_temp"])
+    return str(path)
+
+
+def test_plain_headers_need_no_option_and_the_report_is_written(table, tmp_path):
+    path = tmp_path / "roof & wall.csv"
+    table.to_csv(path)
+    ran = heliodaq("degradation", path, "--json", "--out", tmp_path / "out")
+    found = ran.json
+    assert found["interval"][0] < found["rate"] < found["interval"][1]
+    assert found["rate"] == pytest.approx(RATE, abs=3 * found["u"])
+    assert (found["metric"], found["method"], found["warnings"]) == (
+        "weather_corrected_pr",
+        "year_on_year",
+        [],
+    )
+    assert "Gamma" in found["assumptions"][0]
+    assert "latitude" in found["sensor_check"]["reason"]
+    assert found["filters"][0].keys() >= {"name", "removed"}
+    assert "Filtering" in ran.err
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "roof &amp; wall.csv" in page
+    assert f"{found['rate']:.2f} %/yr" in page
+    with (tmp_path / "out" / "rates.csv").open(encoding="utf-8-sig") as file:
+        rates = [float(row["rate"]) for row in csv.DictReader(file) if row["rate"]]
+    assert rates == pytest.approx([row["rate"] for row in found["results"]], abs=1e-4)
+
+
+def test_irradiance_from_another_file_under_other_headers(table, tmp_path):
+    table["power"].resample("D").sum().rename("Yield (Wh)").to_csv(tmp_path / "meter.csv")
+    weather = table.assign(roof=table["poa"], mast=table["poa"] * 1.02)[["roof", "mast", "module_temp"]]
+    weather.to_csv(tmp_path / "weather.csv")
+    options = ("--power", "Yield", "--irradiance", tmp_path / "weather.csv", "--poa", "roof", "--poa", "mast")
+    ran = heliodaq("degradation", tmp_path / "meter.csv", *options)
+    assert float(ran.out.split()[0]) == pytest.approx(RATE, abs=0.3)
+    assert "With irradiance from poa_mast" in ran.out
+
+
+def test_from_the_store_with_its_nameplate_and_site(table, tmp_path):
+    db = store(tmp_path / "lab.db", table, Kind.POWER)
+    found = heliodaq("degradation", "--db", db, "--system", "Roof", "--json").json
+    assert found["rate"] == pytest.approx(RATE, abs=0.3)
+    assert found["metric"] == "weather_corrected_pr"
+    assert not any("nameplate" in sentence for sentence in found["assumptions"])
+    assert found["sensor_check"]["rate"] == pytest.approx(0, abs=1)
+    assert "no system 'Wall'" in heliodaq("degradation", "--db", db, "--system", "Wall").err
+
+
+def test_from_a_stored_meter_with_daily_energy_only(table, tmp_path):
+    result = analyse_stored_system(store(tmp_path / "lab.db", table, Kind.DAY), "Roof")
+    assert result.headline.rate == pytest.approx(RATE, abs=0.3)
+
+
+def test_system_33_works_as_it_is():
+    columns = ("--power", "dc_power_measured", "--poa", "poa_irradiance_measured")
+    path = shared_path("systems/pvdaq_33_hourly.csv.gz")
+    found = heliodaq("degradation", path, *columns, "--start", "2020-06-01", "--json").json
+    assert (found["start"], found["columns"]["module_temp"]) == ("2020-06-01", "module_temp_measured")
+    assert found["interval"][0] < -0.29 < found["interval"][1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ((), "too short"),
+        (("--gamma", "-0.4"), "-0.4 %/°C is -0.004"),
+        (("--start", "2020-01-01"), "runs from 2015-01-01"),
+        (("--power", "watts"), "no column for"),
+        (("--latitude", "35"), "--longitude"),
+        (("--drift-u", "1"), "Give its rate or its dates"),
+        (("--system", "Roof"), "Give a FILE"),
+    ],
+)
+def test_bad_input_is_explained(table, tmp_path, options, message):
+    table.head(500).to_csv(tmp_path / "short.csv")
+    ran = heliodaq("degradation", tmp_path / "short.csv", *options)
+    assert ran.status == 2
+    assert message in ran.err
