@@ -1,6 +1,6 @@
 """Errors and interval coverage of `fleet` on seeded fleets whose true rates are known.
 
-python -m benchmarks.fleet_accuracy [--fleets 200] [--only TEXT]
+python -m benchmarks.fleet_accuracy [--fleets 200] [--only TEXT] [--seed 0]
 """
 
 import argparse
@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.fleet import analyse_fleet
 from analysis.systems_table import SystemFacts
+from benchmarks.fleet_tmy import tmy_fleet
 from simulators.yard import RATE_LAWS, simulate_yard
 from tests.support.fleets import rough_fleet
 
@@ -40,6 +41,18 @@ def yard(seed, **options):
 def rough(seed, systems=16, least_loss=0.0, mean_loss=1.0, **options):
     rates = -least_loss - np.random.default_rng([seed, 1]).exponential(mean_loss, systems)
     return *rough_fleet(seed, rates, **options), None
+
+
+def tmy(seed, systems=16, law="exponential", **options):
+    rng = np.random.default_rng([seed, 2])
+    losses = {
+        "exponential": rng.exponential(0.8, systems),
+        "lognormal": rng.lognormal(0, 0.5, systems),
+        "all_degrading": rng.uniform(1, 3, systems),
+        "equal": np.full(systems, 0.8),
+        "one gains": np.append(-1.5, rng.exponential(0.8, systems - 1)),
+    }[law]
+    return *tmy_fleet(seed, -losses, **options), None
 
 
 def score(fleets, method):
@@ -76,13 +89,29 @@ def studies():
         "rough, 10 % clear days": partial(rough, clear_share=0.1, noise=0.04),
         "rough, 2.5 % between years": partial(rough, between_years=0.025),
     }.items():
-        yield f"other: {name}", generator, 0.25
+        yield f"other: {name}", generator, 0.1
+    for law in RATE_LAWS:
+        yield f"tmy, {law}", partial(tmy, law=law), 0.25
+    for name, generator in {
+        "steps and soiling": partial(tmy, steps_and_soiling=True),
+        "all at -0.8": partial(tmy, law="equal"),
+        "one gains": partial(tmy, law="one gains"),
+        "1 system": partial(tmy, systems=1),
+        "2 systems": partial(tmy, systems=2),
+        "3 systems": partial(tmy, systems=3),
+        "2 years": partial(tmy, years=2),
+        "3 years": partial(tmy, years=3),
+        "3 % between years": partial(tmy, law="lognormal", between_years=0.03),
+        "15 % sky noise": partial(tmy, law="lognormal", sky_noise=0.15),
+    }.items():
+        yield f"tmy case: {name}", generator, 0.2
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fleets", type=int, default=200)
     parser.add_argument("--only", default="", help="Run the studies whose name holds this text.")
+    parser.add_argument("--seed", type=int, default=0, help="Another number gives other fleets.")
     options = parser.parse_args()
     print(f"Targets for the three yard studies: {TARGETS}")
     print(
@@ -91,7 +120,8 @@ def main():
     for number, (name, generator, share) in enumerate(studies()):
         if options.only not in name:
             continue
-        fleets = [generator(100_000 * (number + 1) + seed) for seed in range(round(options.fleets * share))]
+        first = 10_000_000 * options.seed + 100_000 * (number + 1)
+        fleets = [generator(first + seed) for seed in range(round(options.fleets * share))]
         ours, published = score(fleets, "joint"), score(fleets, "pulver")
         print(
             f"{name:36}{len(fleets):6}{ours.relative:9.3f}{ours.absolute:9.3f}{ours.coverage:9.1%}"

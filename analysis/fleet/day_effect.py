@@ -1,7 +1,8 @@
 """Weighted least squares for: value = day effect + each system's own smooth curve."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from analysis.fleet.regression import Array, Mask, invert
 
@@ -18,7 +19,7 @@ def solve_day_effect(
     equation a day for conjugate gradients: a few matrix products, however many systems there are.
     Whatever the yard's curves have in common goes into the day effect.
     """
-    day_count, columns = design.shape
+    columns = design.shape[1]
     upper = np.triu_indices(columns)
     gram = np.empty((len(weights), columns, columns))
     gram[:, upper[0], upper[1]] = gram[:, upper[1], upper[0]] = weights @ (
@@ -39,16 +40,23 @@ def solve_day_effect(
 
     own = curves(weighted_values @ design)
     imbalance = votes @ weighted_values - total * guess - by_day(own - curves_of(guess))
-    shape, scale = (day_count, day_count), np.where(total > 0, total, 1)
-    correction, _ = cg(
-        LinearOperator(shape, lambda day: total * day - by_day(curves_of(day)), dtype=float),
-        imbalance,
-        rtol=_TOLERANCE,
-        atol=1e-8 * float(np.linalg.norm(total)),
-        maxiter=_MAX_ITERATIONS,
-        M=LinearOperator(shape, lambda day: day / scale, dtype=float),
-    )
-    day = guess + correction
+    day = guess + _conjugate_gradients(lambda day: total * day - by_day(curves_of(day)), imbalance, total)
     coefficients = own - curves_of(day)
     common = coefficients[in_yard].mean(axis=0)
     return day + design @ common, coefficients - common
+
+
+def _conjugate_gradients(product: Callable[[Array], Array], target: Array, diagonal: Array) -> Array:
+    """scipy has this, but takes as long to load it as a thousand systems take to be solved."""
+    enough = max(_TOLERANCE * np.linalg.norm(target), 1e-8 * np.linalg.norm(diagonal))
+    scale = np.where(diagonal > 0, diagonal, 1)
+    solution, direction, left, last_size = np.zeros_like(target), np.zeros_like(target), target, 1.0
+    for _ in range(_MAX_ITERATIONS):
+        if np.linalg.norm(left) < enough:
+            break
+        size = float(left @ (left / scale))
+        direction, last_size = left / scale + size / last_size * direction, size
+        image = product(direction)
+        stride = size / (direction @ image)
+        solution, left = solution + stride * direction, left - stride * image
+    return solution

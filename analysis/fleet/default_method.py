@@ -95,20 +95,25 @@ def _evidence(site: Site, fit: JointFit, row: int, traces: bool) -> _Evidence:
     series, waves = fit.series(row, residuals)
     noise, freedom = waves.noise(series.residuals - step_offsets(track.steps, series.days))
     # The residuals hold the reference's noise as well as the system's own.
-    own_share = float(np.mean(company[company > 0] / (company[company > 0] + 1)))
+    is_shared = company > 0
+    own_share = float((company / (company + 1)).sum() / np.count_nonzero(is_shared))
     per_noise = waves.slope_variance_per_noise * own_share
     curve = (fit.design @ fit.coefficients[row])[track.days]
     reference = track.levelled - curve - residuals
-    correlation = _correlation_of_changes(track.log_kwh[company > 0], reference[company > 0])
+    correlation = _correlation_of_changes(track.log_kwh[is_shared], reference[is_shared])
     trace = _trace(site, fit, row, residuals) if traces else None
     return _Evidence(noise, per_noise, freedom, correlation, events, trace)
 
 
 def _correlation_of_changes(own: Array, reference: Array) -> float:
     """Of changes from one day to the next, clipped so that spikes do not decide it."""
-    changes = np.diff([own, reference])
-    limits = 2 * np.abs(changes).mean(axis=1, keepdims=True)
-    first, second = np.clip(changes, -limits, limits)
+
+    def clipped_changes(values: Array) -> Array:
+        changes = values[1:] - values[:-1]
+        limit = 2 * np.abs(changes).sum() / len(changes)
+        return np.asarray(changes.clip(-limit, limit))
+
+    first, second = clipped_changes(own), clipped_changes(reference)
     return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-30))
 
 

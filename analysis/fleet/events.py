@@ -78,5 +78,6 @@ def _percent(log_change: float) -> float:
 
 def _runs(mask: Mask, shortest: int) -> Iterator[tuple[int, int]]:
     """The first index of each run of True, and the index after its last."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
     yield from edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from analysis.fleet.steps import Step, step_offsets, weigh_steps
 _HARMONICS = 4
 _SEARCH = Search(windows=(10, 45), smallest=0.02)
 _PASSES = 3
-_SETTLED_STEPS, _SETTLED_REFERENCE = 0.01, 0.003
+_SETTLED_STEPS, _SETTLED_CURVE = 0.01, 0.003
 _HALF_WEIGHT_SIGMAS = 2.6
 _LEAST_SCATTER = 0.002
 _SKY_CLASSES = 8
@@ -28,7 +29,8 @@ _RAIN_REACH_DAYS, _RAIN_JUMP_SD = 15, 0.04
 class Track:
     """One system on the days when it ran, and its part of the fit.
 
-    `levelled` is its log kWh without the `offsets` of steps, and with a steady loss made straight.
+    `levelled` is its log kWh without the `offsets` of steps, and with a steady loss made straight,
+    which took out a bend as high as `bow`.
     """
 
     days: Days
@@ -39,6 +41,7 @@ class Track:
     offsets: Array | float = 0.0
     step_variance: float = 0.0
     scatter: float = 1.0
+    bow: float = 0.0
     levelled: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -57,6 +60,7 @@ class Track:
     def level(self, slope: float) -> None:
         """A loss that is steady in kWh bends downward in log kWh. Take the bend out, about its chord."""
         change = min(max(slope * self.years, -1.5), 0.5)
+        self.bow = change**2 / 8
         progress = (self.days - self.days[0]) / (self.days[-1] - self.days[0])
         bend = np.log1p(np.expm1(change) * progress) - change * progress
         self.levelled = self.log_kwh - bend - self.offsets
@@ -97,7 +101,7 @@ class JointFit:
         if not track.in_yard or not self._is_weighed:
             return np.asarray(own)
         others = np.maximum(self._total_weight - self._weights[row], 1e-12)
-        return np.asarray(own * (self._total_weight / others * (self._running > 1))[track.days])
+        return np.asarray(own * (self._shared_weight / others)[track.days])
 
     def company(self, row: int) -> Array:
         """How many other systems of the yard ran on each of this one's days."""
@@ -123,7 +127,8 @@ class JointFit:
         self.coefficients = np.zeros((len(self.tracks), self.design.shape[1]))
         self.coefficients[:, 0] = [np.median(track.log_kwh) for track in self.tracks]
         self._day = np.zeros(len(self.design))
-        self._total_weight, self._is_weighed = np.ones(len(self.design)), False
+        self._total_weight = self._shared_weight = np.ones(len(self.design))
+        self._is_weighed = False
         for _ in range(self._rounds):
             self._day += self._median_residuals()
             self._reweigh()
@@ -139,18 +144,26 @@ class JointFit:
         self._solve()
 
     def _refine(self) -> Envelope:
-        """A system is searched for steps again while its own steps, or the reference, still move."""
+        """A system is searched for steps again while its own curve, or the reference, still moves."""
         declared = self.tracks[0].declared if len(self.tracks) == 1 else ()
         everyone = list(range(len(self.tracks))) if len(self.tracks) > 1 else []
         unsettled = everyone
         for number in range(_PASSES):
-            before = self._day.copy()
+            before, curves_before = self._day.copy(), self.coefficients
+            bows_before = [track.bow for track in self.tracks]
             unsettled = self._find_steps(unsettled)
             common_slope = fit_envelope(self.day_effect(), declared).slope
             for track, slope in zip(self.tracks, self.coefficients[:, TREND], strict=True):
                 track.level(slope + common_slope)
             self._solve_after_change()
-            if _unrest((self._day - before)[self._running > 0]) > _SETTLED_REFERENCE:
+            moves = self.coefficients - curves_before
+            unsettled = [
+                row
+                for row in unsettled
+                if abs(self.tracks[row].bow - bows_before[row]) > _SETTLED_CURVE
+                or _unrest(self.design @ moves[row]) > _SETTLED_CURVE
+            ]
+            if _unrest((self._day - before)[self._running > 0]) > _SETTLED_CURVE:
                 unsettled = everyone
                 self._regular.clear()
             elif number and len(unsettled) <= _SHARE_LEFT_UNSETTLED * len(self.tracks):
@@ -164,15 +177,26 @@ class JointFit:
             self._reweigh()
             self._solve()
 
+    @cached_property
+    def _quorum(self) -> tuple[list[int], Days]:
+        """Enough of the yard for a good median on every day, and how many of them ran on each."""
+        rows, count = [], np.zeros(len(self.design), dtype=np.intp)
+        for row in np.flatnonzero(self.in_yard).tolist():
+            days = self.tracks[row].days
+            if count[days].min() < _SYSTEMS_SAMPLED:
+                rows.append(row)
+                count[days] += 1
+        return rows, count
+
     def _median_residuals(self) -> Array:
-        rows = np.flatnonzero(self.in_yard).tolist()
+        rows, count = self._quorum
         table = np.full((len(rows), len(self.design)), np.inf, dtype=np.float32)
         for line, row in zip(table, rows, strict=True):
             track = self.tracks[row]
             line[track.days] = track.levelled - (self.design @ self.coefficients[row] + self._day)[track.days]
         table = np.ascontiguousarray(table.T)
         table.sort(axis=1)
-        count, days = self._running.astype(int), np.arange(len(table))
+        days = np.arange(len(table))
         middle = (table[days, np.maximum(count - 1, 0) // 2] + table[days, count // 2]) / 2
         return np.where(count > 0, middle, 0.0)
 
@@ -191,14 +215,14 @@ class JointFit:
 
     def _reweigh(self) -> None:
         """Geman-McClure weights. No system counts for more than a typical one, however smooth it is."""
-        day_precision, always_in_company = self.day_scatter**-2, not (self._running == 1).any()
+        day_sharpness, always_in_company = 1 / self.day_scatter, not (self._running == 1).any()
         for row, track in enumerate(self.tracks):
-            precision = day_precision[track.days]
-            squares = self.residuals(row) ** 2 * precision
-            shared = squares if always_in_company else squares[self.company(row) > 0]
-            track.scatter = max(robust_sd(np.sqrt(shared)) if len(shared) else 0.0, _LEAST_SCATTER)
-            distrust = (1 + (2**0.5 - 1) / (_HALF_WEIGHT_SIGMAS * track.scatter) ** 2 * squares) ** 2
-            self._weights[row][track.days] = weights = precision / np.minimum(distrust, 1e4)
+            sharpness = day_sharpness[track.days]
+            scaled = self.residuals(row) * sharpness
+            shared = scaled if always_in_company else scaled[self.company(row) > 0]
+            track.scatter = max(robust_sd(shared) if len(shared) else 0.0, _LEAST_SCATTER)
+            distrust = 1 + (2**0.5 - 1) / (_HALF_WEIGHT_SIGMAS * track.scatter) ** 2 * scaled**2
+            self._weights[row][track.days] = weights = (sharpness / np.minimum(distrust, 100)) ** 2
             self._weighted_values[row][track.days] = weights * track.levelled
         scatter = np.array([track.scatter for track in self.tracks])
         share = np.minimum(np.median(scatter) / scatter, 1)[:, None] ** 2
@@ -210,6 +234,7 @@ class JointFit:
             self._weights, self._weighted_values, self.design, self.in_yard, self._day
         )
         self._total_weight = self.in_yard.astype(float) @ self._weights
+        self._shared_weight = self._total_weight * (self._running > 1)
         self._is_weighed = True
 
     def _find_steps(self, rows: list[int]) -> list[int]:
