@@ -57,9 +57,16 @@ def choose(
     for header in chosen:
         if header.column.index in survey.unreadable:
             raise InputError(survey.unreadable[header.column.index])
-    if doubtful := [h for h in chosen if h.role in (Role.EXPORT, Role.CONSUMPTION) and not _is_name(h)]:
+    doubtful = [
+        h.column.header for h in chosen if h.role in (Role.EXPORT, Role.CONSUMPTION) and not _is_name(h)
+    ]
+    if flow := layout.flow:
+        message = f"{path}: only the rows with {listed(flow.texts)} under {flow.column.header!r} were read."
+        notices.append(Notice("rows_chosen", message))
+        doubtful += flow.texts if flow.role == Role.EXPORT else []
+    if doubtful:
         message = (
-            f"{path}: {_headers(doubtful)} looks like a grid or net meter, which is not generation: what was used "
+            f"{path}: {listed(doubtful)} looks like a grid or net meter, which is not generation: what was used "
             "on site is missing from export. It gives a true rate only if nothing but the PV system is behind it."
         )
         notices.append(Notice("net_meter", message))

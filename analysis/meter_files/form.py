@@ -88,8 +88,8 @@ def find_interval_s(shape: Shape, pool: Shape, options: MeterOptions, doubts: Do
     if step_s is None or (shape.is_daily and step_s >= 20 * 3600):
         if shape.count < 4 or min(shape.steps_s, default=0) < 7 * DAY_S or not _is_even(shape):
             return DAY_S
-        doubts.append(("long_intervals", "has rows a week or more apart, each taken to cover the time until the "
-                       "next. If each is one day's energy, give --interval 1440."))  # fmt: skip
+        text = "has rows a week or more apart, each taken to cover the time until the next."
+        doubts.append(("long_intervals", f"{text} If each is one day's energy, give --interval 1440."))
         return step_s or DAY_S
     regular = {step for step in shape.regular_steps_s if step <= 3600} | {step_s}
     if len(regular) > 1:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.meter_files.flows import Flow, find_flow
 from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
 from analysis.meter_files.words import Header, Role, read_header, weather_kind, words_of
 from analysis.notices import InputError
@@ -14,11 +15,15 @@ from analysis.tables import Column, Table, quantity_of
 _NAME_HEADERS = (
     (*SYSTEM_HEADERS, "plant", "plant_name", "anlage", "anlagenname", "installation", "impianto", "planta"),
     ("meter", "meter_name", "meter_id", "inverter", "inverter_name", "inverter_id", "device", "device_name"),
-    ("site_name", "site_id", "site"),
+    ("site_name", "site_id", "site", "entity_id"),
 )
 _START = re.compile(r"\b(start\w*|begin\w*|from|von|van|debut|inicio|inizio)\b")
 _END = re.compile(r"\b(end|ending|ende|until|to|bis|eind\w*|fin|fine)\b")
-_UNIT_IN_TITLE = re.compile(r"\b(?:units?|einheit|eenheid|unit[ée]|unidad)\W+([kM]?Wh?)\b", re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(r"\b(?:units?|uom|einheit|eenheid|unit[ée]|unidad)\W+([kM]?Wh?)\b", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(
+    r"\b\d\d?:\d\d\b|^(hour|hr|he|stunde|uur|hora|interval)(.?ending)?[ _]?\d+\b", re.IGNORECASE
+)
+_FEWEST_TIMES_OF_DAY = 12
 _RATING = re.compile(r"\d ?kw$", re.IGNORECASE)
 
 
@@ -31,6 +36,9 @@ class Layout:
     serial: Column | None
     quality: Column | None
     units: Column | None
+    flow: Flow | None
+    labels: list[Column]
+    """The other columns of text."""
     headers: list[Header]
     """Every column of numbers that is not weather."""
     weather: list[tuple[str, Column]]
@@ -54,25 +62,40 @@ def find_layout(table: Table, options: MeterOptions) -> Layout:
         for aliases in (
             ("serial", "serial_number", "meter_serial"),
             ("quality",),
-            ("unit", "units", "uom", "einheit"),
+            ("unit", "units", "uom", "einheit", "eenheid"),
         )
     )
     taken = {time.index, time.clock_index, *(c.index for c in (names, serial, quality, units) if c)}
     rest = [c for c in table.columns if c.index not in taken and _holds_numbers(table, c)]
+    _refuse_times_as_columns(table, rest)
+    labels = [c for c in table.columns if c.kind == "text" and c.index not in taken and c not in rest]
+    flow = find_flow(table, labels) if len(rest) < _FEWEST_TIMES_OF_DAY else None
     is_dated = time.name == "date" and time.clock_index is None and not names
     if is_dated:
         rest = [replace(c, unit=None) if _RATING.search(c.header) else c for c in rest]
     chosen = [table.find(chosen=name, option="--column") for name in options.columns]
     weather = _weather(table, [c for c in rest if c.index not in {c.index for c in chosen}], options)
-    stated_unit = _stated_unit(table, units)
+    stated_unit = (flow.unit if flow else None) or _stated_unit(table, units)
     weather_places = {column.index for _, column in weather}
     headers = [
         read_header(column.with_unit(stated_unit) if stated_unit and not column.unit else column)
         for column in chosen or rest
         if column.index not in weather_places and (chosen or not weather_kind(column))
     ]
+    if flow:
+        # "Usage" over the values of every flow says nothing of those that are kept.
+        headers = [h if h.role == Role.OTHER else replace(h, role=Role.UNSTATED) for h in headers]
     is_fleet = is_dated and any(not h.is_generic and not h.column.unit for h in headers)
-    return Layout(time, stamp, names, serial, quality, units, headers, weather, is_fleet)
+    return Layout(time, stamp, names, serial, quality, units, flow, labels, headers, weather, is_fleet)
+
+
+def _refuse_times_as_columns(table: Table, columns: list[Column]) -> None:
+    found = [column.header for column in columns if _TIME_OF_DAY.search(column.header)]
+    if len(found) >= _FEWEST_TIMES_OF_DAY:
+        raise InputError(
+            f"{table.path} has a column for each time of day ({found[0]!r} to {found[-1]!r}), which is not read. "
+            "Export a row for each interval, or keep only the date and each day's sum."
+        )
 
 
 def _time_column(table: Table, options: MeterOptions) -> Column:

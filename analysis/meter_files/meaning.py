@@ -93,7 +93,12 @@ class Interpreter:
             for name in shapes
             if role_of(words := words_of(name)) == Role.CONSUMPTION and is_generic(words)
         ]
-        if flows and not wanted:
+        if flows and not wanted and self.layout.names and self.layout.names.name == "system":
+            for name in flows:
+                self._note(
+                    name, [("net_meter", "was read as a system. A grid or net meter is not generation.")]
+                )
+        elif flows and not wanted:
             raise InputError(
                 f"{self.path}: the rows of {listed(flows)} are not generation. Choose among "
                 f"{listed(list(shapes))} with --system."
@@ -166,8 +171,9 @@ class Interpreter:
         options, doubts = self.options, form.Doubts()
         place = f"{self.path}: {header.column.header!r}" + (f" of {row_name!r}" if row_name else "")
         if shape.clashes > max(0.3 * shape.count, 4):
+            such_as = f" ({listed([c.header for c in self.layout.labels])}?)" if self.layout.labels else ""
             raise InputError(
-                f"{place} has several values for each time. If a column tells meters apart, name it with "
+                f"{place} has several values for each time. If a column tells meters apart{such_as}, name it with "
                 "--system-column; if one holds the time of day, name it with --time."
             )
         system, named_by = self._owner(row_name, header)
@@ -259,16 +265,19 @@ class Interpreter:
             stored = zones.pop() if len(zones) == 1 else None
         given = self.options.table.timezone and zone_name(self.options.table.timezone)
         if given and stored and given != stored:
-            self._note(owner, [("zone_kept", f"was read in {given}, but its days are still cut in its own zone. "
-                                "Change that with --systems.")])  # fmt: skip
+            text = f"was read in {given}, but its days are still cut in its own zone. Change that with --systems."
+            self._note(owner, [("zone_kept", text)])
         for zone, source in ((given, "option"), (stored, "system"), (self.file_zone, "file")):
             if zone:
                 return replace(channel, zone=zone, zone_from=source)
         needs_zone = channel.interval_s < DAY_S
         if self.survey.has_naive_times:
             if needs_zone:
-                self._note(owner, [("zone_assumed", "has no time zone, so times were stored as if UTC. Days are those "
-                                    "of the file's clock. Give --timezone to match other data and clock changes.")])  # fmt: skip
+                text = (
+                    "has no time zone, so times were stored as if UTC. Days are those of the file's clock. "
+                    "Give --timezone to match other data and clock changes."
+                )
+                self._note(owner, [("zone_assumed", text)])
             return replace(channel, is_clock_time=channel.kind not in ("day", "today"))
         zone = None if self._offset_zone == "UTC" else self._offset_zone
         if needs_zone or not zone:

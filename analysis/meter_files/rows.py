@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.energy.days import Ints
+from analysis.energy.days import DAY_US, Flags, Ints
 from analysis.notices import InputError
 from analysis.tables import Column, Table
 
@@ -26,6 +26,11 @@ SENTINELS = (
     2.0**32 - 1,
     2.0**64 - 1,
 )
+
+
+def is_clock_unset(time_us: Ints) -> Flags:
+    """A logger that has lost the time counts from the start of 1970."""
+    return (time_us >= -DAY_US) & (time_us < 365 * DAY_US)
 
 
 class Names:

@@ -8,8 +8,9 @@ import numpy as np
 
 from analysis.energy import DAY_US
 from analysis.energy.days import Ints
+from analysis.meter_files.flows import other_flows
 from analysis.meter_files.layout import Layout, only_unit
-from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code
+from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code, is_clock_unset
 from analysis.meter_files.shape import Shape
 from analysis.notices import InputError
 from analysis.tables import Column, Table
@@ -22,7 +23,6 @@ class Survey:
     offsets_s: dict[int, int] = field(default_factory=dict)
     """Written offsets by UTC time in microseconds: one a day."""
     has_naive_times: bool = False
-    date_only: bool = True
     unreadable: dict[int, str] = field(default_factory=dict)
     """The first complaint about each column."""
 
@@ -36,6 +36,7 @@ def survey_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) 
             unit = only_unit(table, layout.units, unit) if layout.units else None
             codes = names.codes(table)
             arrays = [*_times(table, layout.time, survey), _values(table, columns, survey)]
+            arrays[2][other_flows(table, layout.flow) | is_clock_unset(arrays[0])] = np.nan
             if layout.names and "" in names.texts:
                 for row in np.flatnonzero(
                     (codes == names.texts.index("")) & np.isfinite(arrays[2]).any(axis=1)
@@ -56,7 +57,6 @@ def survey_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) 
 def _times(table: Table, column: Column, survey: Survey) -> tuple[Ints, Ints]:
     stamps = table.stamps(column)
     wall_us = stamps.wall.to_numpy("M8[us]").view(np.int64)
-    survey.date_only &= stamps.date_only
     survey.has_naive_times |= not stamps.has_offset.all()
     if not len(rows := np.flatnonzero(stamps.has_offset)):
         return wall_us, wall_us

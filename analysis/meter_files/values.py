@@ -8,10 +8,11 @@ import numpy as np
 
 from analysis.energy import DAY_US, HOUR_US
 from analysis.energy.days import Floats, Ints
+from analysis.meter_files.flows import other_flows
 from analysis.meter_files.layout import Layout
 from analysis.meter_files.meaning import Channel
 from analysis.meter_files.options import WEATHER_UNITS
-from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code
+from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code, is_clock_unset
 from analysis.meter_files.shape import DAY_S
 from analysis.notices import InputError
 from analysis.tables import BadCell, Table, convert, quantity_of
@@ -22,7 +23,7 @@ _DAY_IS_OVER_US = 15 * HOUR_US
 
 @dataclass(frozen=True)
 class Readings:
-    """In kWh, kW, W/m², °C or m/s. `left_out` counts "no value" codes and rows that the file itself flags.
+    """In kWh, kW, W/m², °C or m/s. `left_out` counts "no value" codes, flagged rows and those of 1970.
 
     Times are microseconds since 1970: the local date for "day" and "today", and else UTC, at an interval's start.
     """
@@ -49,7 +50,9 @@ def read_values(
     def chunks() -> Iterator[tuple[Ints, Arrays]]:
         for table in tables:
             clocks = [_clocks(table, layout, zone, channels, complaints) for zone in zones]
-            rows = [table.numbers(columns), _is_flagged(table, layout), serials.codes(table), table.lines]
+            numbers = table.numbers(columns)
+            numbers[other_flows(table, layout.flow)] = np.nan
+            rows = [numbers, _is_flagged(table, layout), serials.codes(table), table.lines]
             yield names.codes(table), [*rows, *(array for pair in clocks for array in pair)]
 
     for code, (numbers, is_flagged, serial, lines, *clocks) in by_code(chunks()):
@@ -58,6 +61,7 @@ def read_values(
             is_given = np.isfinite(values)
             kept = is_given & ~is_flagged & ~np.isin(values, SENTINELS)
             time_us = clocks[2 * zones.index(channel.zone) + (channel.kind not in ("day", "today"))]
+            kept &= ~is_clock_unset(time_us)
             for line in lines[kept & (time_us == _NO_TIME)][:1]:
                 raise InputError(complaints[int(line)])
             left_out = int(is_given.sum() - kept.sum())

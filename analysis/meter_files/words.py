@@ -28,7 +28,8 @@ _PRODUCTION = _pattern(
     "pv fv gen prod zon epv ppv",
 )
 _EXPORT = _pattern(
-    r"export einspeis eingespeist feed.?in terug inje[ct] immess immiss vertid excedent surplus verkauf to.grid 上网 売電",
+    "export einspeis eingespeist feed.?in terug inje[ct] immess immiss vertid excedent surplus verkauf to.grid "
+    "上网 売電",
     "sold received sell",
 )
 _CONSUMPTION = _pattern(
@@ -41,7 +42,8 @@ _OTHER = _pattern(
     "price cost revenue saving tarif expected forecast predict estimat prognos budget target specific spezifisch "
     "irradia insolation einstrahl temperat humid pressure status duration efficien nameplate capacity",
     "co2 soc pf hz id index no nr min max peak std temp amps vac vdc iac idc kvar kva kvarh kvah eur usd rated "
-    "year month hour minute record quality flag error code lat lon latitude longitude dni dhi unnamed devices",
+    "year month hour minute record quality flag error code lat lon latitude longitude dni dhi unnamed devices "
+    "number account mprn mpan esiid ean nmi prm",
 )
 _ENERGY = _pattern(
     "energ arbeit yield ertrag zahlerstand meterstand 电量 電力量", "[km]?wh enwh e.total e.today e.day eac"
@@ -56,7 +58,7 @@ _TODAY = _pattern("today daily heute tages vandaag aujourd journal diari giornal
 _INTERVAL = _pattern("interval hourly delta produced generated")
 _FILLER = re.compile(
     r"tot(al|ale|aal)?|gesamt|sum|summe|ac|dc|e|p|real|active|wirk|mean|avg|average|measured|meter(ing)?|zahler|"
-    r"reading|value|wert|waarde|valeur|valor|valore|out|output|system|site|plant|inverter|anlage|this|in|of|per|"
+    r"read|reading|volume|value|wert|waarde|valeur|valor|valore|out|output|system|site|plant|inverter|anlage|this|in|of|per|"
     r"de|del|du|la|di|ms|amount|quantity|state|electric(ity|al)?|column|gross"
 )
 _WEATHER = {
@@ -72,6 +74,8 @@ _WEATHER = {
 }
 _WEATHER_QUANTITIES = {"poa": "irradiance insolation", "ghi": "irradiance insolation", "wind_speed": "speed"}
 _NOT_THE_WEATHER = _pattern("direct diffus beam clear ground gust", "std min max flag sky dni dhi")
+# IEC 62056-61: a meter's registers 1.8.x count import, and 2.8.x export.
+_OBIS = re.compile(r"(?<![\d.])(?:1-[01]:)?([12])\.8\.\d(?![\d.])")
 _PLAIN = {"kwh": "interval", "total_kwh": "register", "kw": "power"}
 
 
@@ -99,6 +103,7 @@ class Header:
 def words_of(text: str) -> str:
     """ "Metering.TotWhOut" gives "metering tot wh out"."""
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = _OBIS.sub(lambda code: " import register " if code[1] == "1" else " export register ", text)
     text = re.sub(r"(?<![A-Za-z])[kM]Wh?(?![a-z])|kWh?(?![a-z])", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", text)
     return " ".join(re.findall(r"[^\W\d_]+(?:(?<=[cC][oO])2)?|\d+", text.casefold()))

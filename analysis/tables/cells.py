@@ -8,6 +8,8 @@ from analysis.tables.numbers import is_missing, marks_that_fit, split_unit
 from analysis.tables.spellings import match_shape, shape_of
 
 VALUES = ("number", "time", "clock")
+UNSAVED_FORMULA = "=formula()"
+"""Stands for a workbook's formula without a saved value. It counts as a number that cannot be read."""
 TOTAL_WORDS = (
     "total|sub-?total|grand total|sum|average|avg|mean|median|min|max|std|gesamt|mittelwert|totaal|somm"
 )
@@ -36,7 +38,7 @@ def kind_of(cell: str) -> str:
 def _kind_of_shape(text: str) -> str:
     if is_missing(text):
         return "empty"
-    if marks_that_fit(split_unit(text)[0]) or text.lower().lstrip("+-") == "inf":
+    if marks_that_fit(split_unit(text)[0]) or text.lower().lstrip("+-") in ("inf", UNSAVED_FORMULA):
         return "number"
     if match := match_shape(shape_of(text)):
         return "time" if {"day", "first"} & match.re.groupindex.keys() else "clock"

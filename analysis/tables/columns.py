@@ -34,6 +34,8 @@ class Column:
     above: tuple[str, ...] = ()
     clock_index: int | None = None
     """For a date column: the column that holds its time of day."""
+    parts: tuple[tuple[str, int], ...] = ()
+    """For a time spread over columns of numbers: the further ones, such as ("month", 1)."""
 
     def with_unit(self, unit: str) -> "Column":
         return replace(self, unit=known_unit(unit) or unit)

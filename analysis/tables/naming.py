@@ -8,13 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.tables.cells import Row, cell_at, filled, kind_of
-from analysis.tables.columns import TIME_NAMES, Column, make_column, matching
+from analysis.tables.columns import TIME_NAMES, Column, make_column, matching, normalise
 from analysis.tables.numbers import split_unit
 from analysis.tables.spellings import order_in_header
 from analysis.tables.stamps import Fields
-from analysis.tables.units import as_unit
+from analysis.tables.time_parts import join_parts
+from analysis.tables.units import as_unit, quantity_of
 
 _NO_UNIT = re.compile(r"|-+|ts|rn|units?:?|einheit|text|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+", re.IGNORECASE)
+_LETTER_IN_BRACKETS = re.compile(r".+[(\[] *[A-Za-z]\d? *[)\]]")
+_QUANTITY = re.compile(
+    r"curr|volt|temp|power|peak|max|min|mean|avg|amb|air|outside|cell|sun|dur|time|hour|wind|rain|snow|irr|insol|"
+    r"prod|yield|gen|output|solar|strom|spann|leist|^(pv|[ad]c|[iuvpt](_?(sc|oc|mpp?|[ad]c|c|mod\w*))?)(_|\d|$)"
+)
 
 
 def name_columns(
@@ -40,6 +46,7 @@ def name_columns(
             text = "time"
         columns.append(make_column(index, text or f"column {index + 1}", unit, kind, above))
     columns = _mark_numeric_times(columns, data, has_header=names is not None)
+    columns = _letters_as_names(join_parts(columns, data), units, data)
     clocks = [column for column in columns if column.kind == "clock"]
     return [_with_clock(c, clocks, data) if c.kind == "time" and clocks else c for c in columns]
 
@@ -103,10 +110,36 @@ def _mark_numeric_times(columns: list[Column], data: list[Row], *, has_header: b
     return [replace(c, kind="time") if c.index in suspects and holds_times(c.index) else c for c in columns]
 
 
+def _letters_as_names(columns: list[Column], units: Row | None, data: list[Row]) -> list[Column]:
+    """In a table of days with a column for each system, "Barn (A)" and "Barn [east]" are names, not units."""
+    if len(columns) < 2 or columns[0].kind != "time" or columns[0].name == "time":
+        return columns
+    days = [cell_at(row, columns[0].index) for row in data]
+    if len(set(days)) < len(days) or Fields(np.array(days, object)).clock_us.any():
+        return columns
+    if not units and any(quantity_of(column.unit) == "energy" for column in columns):
+        return columns
+    is_power = all(column.unit == "W" for column in columns[1:])
+
+    def is_name(column: Column) -> bool:
+        if not column.unit or column.kind == "time" or is_power or _QUANTITY.search(column.name):
+            return False
+        is_word = column.unit.isalpha() and not as_unit(column.unit) and column.header.endswith("]")
+        return is_word or bool(_LETTER_IN_BRACKETS.fullmatch(column.header))
+
+    def as_name(column: Column) -> Column:
+        unit = unit_in_units_row(cell_at(units, column.index)) or _unit_in_cells(
+            data, column.index, column.kind
+        )
+        return replace(column, label=column.header, name=normalise(column.header), unit=unit)
+
+    return [as_name(column) if is_name(column) else column for column in columns]
+
+
 def _with_clock(date: Column, clocks: list[Column], data: list[Row]) -> Column:
     """A time of day belongs to a date if its name says so, or if the date alone would repeat."""
     cells = [cell_at(row, date.index) for row in data]
-    if Fields(np.array(cells, object)).clock_us.any():
+    if "hour" in dict(date.parts) or Fields(np.array(cells, object)).clock_us.any():
         return date
     partners = matching(clocks, [date.name.replace("date", "time")]) or matching(clocks, TIME_NAMES)
     if not partners and (len(set(cells)) < len(cells) or len(cells) == 1):

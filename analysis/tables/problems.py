@@ -17,6 +17,9 @@ MAX_PACKING_RATIO = 250
 ANY_RATIO_BELOW_BYTES = 16 * MB
 
 _PLACES_SHOWN = 5
+NO_SAVED_VALUE = (
+    "a formula has no saved value. Open the workbook in a spreadsheet program, and save it again."
+)
 
 
 class EmptyTableError(InputError):

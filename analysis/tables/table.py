@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from typing import Any, Literal, overload
 
@@ -12,11 +13,12 @@ from numpy.typing import NDArray
 from analysis.notices import InputError, Notice
 from analysis.tables import columns as lookup
 from analysis.tables.blocks import Block
+from analysis.tables.cells import UNSAVED_FORMULA
 from analysis.tables.columns import Column
 from analysis.tables.conventions import Conventions
 from analysis.tables.number_columns import Floats, fill_numbers
 from analysis.tables.numbers import is_missing
-from analysis.tables.problems import BadCell, quoted
+from analysis.tables.problems import NO_SAVED_VALUE, BadCell, quoted
 from analysis.tables.stamps import NOT_A_TIME, Stamps, Times
 from analysis.tables.time_columns import read_stamps
 from analysis.tables.units import convert
@@ -202,7 +204,8 @@ class Table:
     ) -> None:
         if not len(rows):
             return
-        parts = [c for c in self.columns if c.index == column.clock_index]
+        parts = [replace(column, index=index) for _, index in column.parts]
+        parts += [c for c in self.columns if c.index == column.clock_index]
         texts = [self.text(part) for part in (column, *parts)]
         for row in rows.tolist():
             cells = [text[row] for text in texts]
@@ -211,7 +214,8 @@ class Table:
             )
 
     def _object(self, row: int, column: Column, text: str, code: str, bad: list[BadCell] | None) -> None:
-        message = f"{self.where(row, column)}: {_COMPLAINTS[code].format(quoted(text))}"
+        complaint = NO_SAVED_VALUE if UNSAVED_FORMULA in text else _COMPLAINTS[code].format(quoted(text))
+        message = f"{self.where(row, column)}: {complaint}"
         if bad is None:
             raise InputError(message)
         bad.append(BadCell(row, int(self.lines[row]), column.header, text, code, message))

@@ -9,6 +9,7 @@ from analysis.tables.columns import Column
 from analysis.tables.conventions import Conventions
 from analysis.tables.problems import quoted
 from analysis.tables.stamps import NOT_A_TIME, Fields, Times
+from analysis.tables.time_parts import days_from, whole_numbers, with_clock
 from analysis.tables.zones import fixed_zone
 
 _ANY_DAY = np.datetime64("2000-01-01", "us")
@@ -19,6 +20,29 @@ def read_stamps(
 ) -> tuple[Times, NDArray[np.float64], bool]:
     """Clock readings (NaT where unreadable), offsets in seconds, and whether any has a time of day."""
     block.parsed(file.quick_mark)
+    places = dict(column.parts) | ({"year": column.index} if "month" in dict(column.parts) else {})
+    cells = zip(places, block.texts(list(places.values())), strict=True)
+    parts = {part: whole_numbers(texts)[codes] for part, (codes, texts) in cells}
+    if "year" in parts:
+        wall = days_from(parts["year"], parts["month"], parts["day"])
+        offset_s, has_clock = np.full(len(wall), np.nan), False
+    else:
+        wall, offset_s, has_clock = _written(block, column, file, relative)
+    wall, has_clock = with_clock(wall, parts), has_clock or "hour" in parts
+    if column.clock_index is not None:
+        codes, texts = block.stamp_texts(column.clock_index)
+        clock = Fields(texts)
+        wall = np.where(clock.clock_only[codes], wall + clock.clock_us[codes].astype("m8[us]"), NOT_A_TIME)
+        offset_s, has_clock = clock.offset_s[codes], True
+    for stated in file.layout.columns:
+        if stated.index in (column.index, column.clock_index) and (zone := fixed_zone(stated.unit or "?")):
+            offset_s[np.isnan(offset_s)] = zone.utcoffset(None).total_seconds()
+    return wall, offset_s, has_clock
+
+
+def _written(
+    block: Block, column: Column, file: Conventions, relative: bool
+) -> tuple[Times, NDArray[np.float64], bool]:
     codes, texts = block.stamp_texts(column.index)
     fields = Fields(texts)
     order = None
@@ -29,16 +53,7 @@ def read_stamps(
     wall = fields.wall(order)
     if relative and column.kind == "clock":
         wall = np.where(fields.clock_only, _ANY_DAY + fields.clock_us.astype("m8[us]"), NOT_A_TIME)
-    wall, offset_s, has_clock = wall[codes], fields.offset_s[codes], fields.has_clock
-    if column.clock_index is not None:
-        codes, texts = block.stamp_texts(column.clock_index)
-        clock = Fields(texts)
-        wall = np.where(clock.clock_only[codes], wall + clock.clock_us[codes].astype("m8[us]"), NOT_A_TIME)
-        offset_s, has_clock = clock.offset_s[codes], True
-    for stated in file.layout.columns:
-        if stated.index in (column.index, column.clock_index) and (zone := fixed_zone(stated.unit or "?")):
-            offset_s[np.isnan(offset_s)] = zone.utcoffset(None).total_seconds()
-    return wall, offset_s, has_clock
+    return wall[codes], fields.offset_s[codes], fields.has_clock
 
 
 def _date_order(column: Column, example: str, line: int, file: Conventions, relative: bool) -> str:

@@ -1,23 +1,26 @@
 """The rows of an xlsx sheet, as the text that its cells stand for."""
 
 import datetime
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from typing import IO, Any, cast
 
 from analysis.notices import InputError
 from analysis.tables import problems
-from analysis.tables.cells import VALUES, Row, kind_of
+from analysis.tables.cells import UNSAVED_FORMULA, VALUES, Row, kind_of
 from analysis.tables.layout import no_rows, take_head
 from analysis.tables.numbers import evident_mark
 from analysis.tables.options import ReadOptions
-from analysis.tables.problems import Log, check_size, quoted
+from analysis.tables.problems import NO_SAVED_VALUE, Log, check_size, quoted
 from analysis.tables.source import Source
 
 _MAX_ROWS = 1_048_576
 _MAX_CELLS = 50_000_000
+_FORMULA_WITHOUT_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]{0,200}/>)\s*+(?!<(?:\w+:)?v>[^<])")
 
 
 class Sheet:
@@ -40,6 +43,11 @@ class Sheet:
             sheets = openpyxl.load_workbook(
                 stream, read_only=True, data_only=True, keep_links=False
             ).worksheets
+            # openpyxl gives values or formulas, never both, so such a workbook is read twice over.
+            self._formulas: dict[str, Any] = {}
+            if _may_lack_values(zipfile.ZipFile(stream)):
+                book = openpyxl.load_workbook(stream, read_only=True, keep_links=False)
+                self._formulas = {sheet.title: sheet for sheet in book.worksheets}
             self._stated_rows = {sheet.title: sheet.max_row for sheet in sheets}
         self._sheet = self._named(sheets, options.sheet) if options.sheet else self._with_data(sheets)
         head = take_head(self._rows(self._sheet))
@@ -51,7 +59,10 @@ class Sheet:
         self.head = [self._padded(row) for row in head]
 
     def rows(self) -> Iterator[Row]:
-        return map(self._padded, self._rows(self._sheet))
+        for row in self._rows(self._sheet):
+            if self._formulas and UNSAVED_FORMULA in row.cells:
+                self._log.add("unsaved_formula", NO_SAVED_VALUE, row.line)
+            yield self._padded(row)
 
     def progress(self) -> float:
         return min(self._rows_read / max(self._stated_rows[self._sheet.title] or _MAX_ROWS, 1), 1.0)
@@ -85,11 +96,19 @@ class Sheet:
     def _rows(self, sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs state a wrong size
         rows, cell_count = iter(sheet.iter_rows()), 0
+        written: Iterator[Any] = repeat(())
+        if twin := self._formulas.get(sheet.title):
+            twin.reset_dimensions()
+            written = iter(twin.iter_rows())
         for line in range(1, _MAX_ROWS + 2):
             with self._guard():
                 if (row := next(rows, None)) is None:
                     return
                 cells = [_text(cell, self._mark) for cell in row]
+                for index, cell in enumerate(next(written)):
+                    # A formula that gave empty text has that as its saved value.
+                    if cell.data_type == "f" and not cells[index] and row[index].data_type == "n":
+                        cells[index] = UNSAVED_FORMULA
             self._rows_read, cell_count = line, cell_count + len(cells)
             if cell_count > _MAX_CELLS:
                 break
@@ -112,6 +131,18 @@ class Sheet:
                 f"{self._log.path} is not an xlsx workbook, or is damaged. Unpack it if it is a zip "
                 "archive; otherwise save it again as xlsx or CSV."
             ) from error
+
+
+def _may_lack_values(book: zipfile.ZipFile) -> bool:
+    for name in book.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            with book.open(name) as sheet:
+                tail = b""
+                while data := sheet.read(1 << 20):
+                    if _FORMULA_WITHOUT_VALUE.search(tail + data):
+                        return True
+                    tail = data[-300:]
+    return False
 
 
 def _text(cell: Any, mark: str) -> str:

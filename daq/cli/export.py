@@ -17,7 +17,7 @@ from analysis import InputError
 from config import Station
 from config.loading import validate
 from daq.cli.output import new_app
-from daq.reports.csv_files import _safe as safe_cell
+from daq.reports.csv_files import safe_cell
 from daq.store import (
     DailyStore,
     Database,

@@ -1,14 +1,15 @@
 """Runs imports: a transaction for each file."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace as changed
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
 from analysis import InputError, Notice
 from analysis.meter_files import MeterFile, MeterOptions, list_files, open_meter_file
 from daq.errors import StoreError, StoreUnavailable
-from daq.ingest.report import FileReport, IngestReport
+from daq.ingest.report import FileReport, IngestReport, SeriesReport
 from daq.ingest.systems import clock_time_imports
 from daq.ingest.tally import Tally
 from daq.store import Database, ImportReport, ImportStore, Kind, System, SystemStore
@@ -49,12 +50,25 @@ def ingest_files(
 
 
 def take_back(database: Database, import_id: int) -> int:
-    """Returns how many readings went. A zone that only this import gave goes too, so that a wrong one can be mended."""
+    """Returns how many readings went. A zone that imports gave goes with the last, so a wrong one can be mended."""
     imports = ImportStore(database)
     details = next((dict(each.details) for each in imports.all() if each.id == import_id), {})
     removed = imports.take_back(import_id)
     SystemStore(database).forget_unused(details.get("systems", []), zones_of=details.get("zones_given", []))
     return removed
+
+
+def _doubts(path: Path, tallies: Iterable[Tally], series: list[SeriesReport]) -> Iterator[Notice]:
+    if spiked := [tally for tally in tallies if tally.spikes]:
+        yield Notice(
+            "spike",
+            f"{path}: {sum(tally.spikes for tally in spiked):,} readings are over ten times the usual peak, such as "
+            f"that of {spiked[0].series.system!r} at {spiked[0].first_spike:%Y-%m-%d %H:%M}. They are counted. If "
+            "they are false, take the import back and blank them.",
+        )
+    tomorrow = datetime.now(UTC).date() + timedelta(days=1)
+    if (last := max((each.last for each in series if each.last), default=tomorrow)) > tomorrow:
+        yield Notice("future_dates", f"{path} runs until {last}, which is in the future. Check its dates.")
 
 
 class _Run:
@@ -75,6 +89,9 @@ class _Run:
         )
         self._known = SystemStore(database).all() | {system.name: system for system in systems}
         self._clock_time = clock_time_imports(database)
+        self._zones_given = {
+            name for each in self._imports.all() for name in each.details.get("zones_given", [])
+        }
 
     def ingest(self, path: Path, path_name: str, progress: Callable[[float], None]) -> FileReport:
         with open_meter_file(
@@ -83,7 +100,11 @@ class _Run:
             systems = self._systems(path, file)
             details = {
                 "systems": list(systems),
-                "zones_given": [n for n, system in systems.items() if system.zone != self._stored(n).zone],
+                "zones_given": [
+                    n
+                    for n, system in systems.items()
+                    if system.zone != self._stored(n).zone or n in self._zones_given
+                ],
                 "clock_time": sorted({c.system or c.site for c in file.channels if c.is_clock_time}),
             }
             tallies = {c: Tally(c, systems.get(c.system)) for c in file.channels}
@@ -102,8 +123,13 @@ class _Run:
                 series = [tally.report(running) for tally in tallies.values()]
             done = running.report
             self._known |= systems
+            self._zones_given.update(details["zones_given"])
             self._clock_time |= dict.fromkeys(details["clock_time"], done.id)
-            warnings = [*file.notices, *self._conflict_notices(done)]
+            warnings = [
+                *file.notices,
+                *self._conflict_notices(done),
+                *_doubts(path, tallies.values(), series),
+            ]
         if flagged := [each for each in series if each.flagged_readings or each.flagged_days]:
             readings_count, days = (
                 sum(s.flagged_readings for s in flagged),
@@ -156,8 +182,8 @@ class _Run:
             else "The earlier values stand; --replace prefers the file's."
         )
         message = (
-            f"{done.name}: {done.conflicting:,} of its readings conflict with earlier ones for the same time. The first: "
-            f"{first.series.system or first.series.site!r}, {when}, {first.offered:.12g} against {first.stored:.12g} "
-            f"({first.series.kind}). {outcome}"
+            f"{done.name}: {done.conflicting:,} of its readings conflict with earlier ones for the same time. "
+            f"The first: {first.series.system or first.series.site!r}, {when}, "
+            f"{first.offered:.12g} against {first.stored:.12g} ({first.series.kind}). {outcome}"
         )
         return [Notice("conflict", message)]

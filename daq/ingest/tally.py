@@ -19,6 +19,8 @@ _KINDS = {
 }
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NIGHT_DRAW_SHARE = 0.05
+_SPIKE_RATIO = 10
+_FEWEST_TO_JUDGE = 10
 
 
 class Tally:
@@ -31,6 +33,8 @@ class Tally:
         )
         self._nameplate_kw = system.nameplate_kw if system else None
         self._ends_us: list[int] = []
+        self.spikes = 0
+        self.first_spike: datetime | None = None
         self._report = SeriesReport(
             system=channel.system or None,
             site=channel.site or None,
@@ -52,24 +56,31 @@ class Tally:
             self._report.flagged_readings += self._suspects(readings)
 
     def _suspects(self, readings: Readings) -> int:
-        """Register readings that the energy rules ignore, or energy further below zero than an inverter draws."""
+        """Register readings that the energy rules ignore, spikes, and more draw than an inverter has."""
         values = readings.values
         if self.series.kind == Kind.REGISTER:
             time_us, firsts = np.unique(readings.time_us, return_index=True)
             return len(time_us) - len(
                 register_steps(time_us, values[firsts], nameplate_kw=self._nameplate_kw).time_us
             )
-        if self._report.kind in _KINDS:
-            return int(np.count_nonzero(values < -_NIGHT_DRAW_SHARE * max(values.max(), 1)))
-        return 0
+        if self._report.kind not in _KINDS:
+            return 0
+        lit = values[values > 0]
+        usual = np.quantile(lit, 0.95, method="lower") if len(lit) >= _FEWEST_TO_JUDGE else np.inf
+        is_spike = values > _SPIKE_RATIO * usual
+        if spikes_us := readings.time_us[is_spike].tolist():
+            self.spikes += len(spikes_us)
+            self.first_spike = self.first_spike or self._local(min(spikes_us))
+        is_draw = values < -_NIGHT_DRAW_SHARE * values[~is_spike].max(initial=1)
+        return len(spikes_us) + int(np.count_nonzero(is_draw))
+
+    def _local(self, time_us: int) -> datetime:
+        return (_EPOCH + timedelta(microseconds=time_us)).astimezone(self._zone)
 
     def report(self, running: Import) -> SeriesReport:
         report = self._report
         if self._ends_us:
-            ends_us = min(self._ends_us), max(self._ends_us)
-            first, last = (
-                (_EPOCH + timedelta(microseconds=us)).astimezone(self._zone).date() for us in ends_us
-            )
+            first, last = self._local(min(self._ends_us)).date(), self._local(max(self._ends_us)).date()
             report.first, report.last = first, last
             if report.kind in _KINDS:
                 reach = timedelta(seconds=1.1 * self.series.interval_s).days

@@ -1,0 +1,74 @@
+"""Times that are spread over columns of whole numbers: year, month, day, hour, minute and second."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.tables.cells import Row, cell_at
+from analysis.tables.columns import Column
+from analysis.tables.stamps import NOT_A_TIME, Integers, Times, days_of
+
+_NAMES = {
+    "year": "year yr yyyy jahr jaar année annee año ano anno",
+    "month": "month mo monat maand mois mes mês mese",
+    "day": "day dy dd tag dag jour día dia giorno",
+    "hour": "hour hr hh hour_ending stunde uur heure hora ora",
+    "minute": "minute minuut minuto",
+    "second": "second sekunde seconde segundo secondo",
+}
+_DATE = ("year", "month", "day")
+_CLOCK = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 59)}
+"""Each part's length in seconds, and its highest value."""
+
+
+def join_parts(columns: list[Column], data: list[Row]) -> list[Column]:
+    """One column of times in place of its parts. A date whose rows repeat takes a column of hours."""
+    numeric = {column.name: column for column in columns if column.kind == "number"}
+    found = {part: numeric[n] for part, names in _NAMES.items() for n in names.split() if n in numeric}
+    if "hour" in found and "minute" not in found and "min" in numeric:
+        found["minute"] = numeric["min"]
+    clock = [part for part in _CLOCK if part in found] if "hour" in found else []
+    dates = [column for column in columns if column.kind == "time"]
+    if not dates and all(part in found for part in _DATE):
+        first, parts = found["year"], [*_DATE[1:], *clock]
+    elif len(dates) == 1 and clock and _needs_hours(dates[0], columns, data):
+        first, parts = dates[0], clock
+    else:
+        return columns
+    header = ", ".join(column.header for column in (first, *(found[part] for part in parts)))
+    places = tuple((part, found[part].index) for part in parts)
+    joined = replace(
+        first, header=header, label=header, name="time" if clock else "date", kind="time", parts=places
+    )
+    gone = {index for _, index in places}
+    return [joined if column is first else column for column in columns if column.index not in gone]
+
+
+def _needs_hours(date: Column, columns: list[Column], data: list[Row]) -> bool:
+    cells = [cell_at(row, date.index) for row in data]
+    has_clock = any(":" in cell for cell in cells) or any(column.kind == "clock" for column in columns)
+    return not has_clock and len(set(cells)) < len(cells)
+
+
+def whole_numbers(texts: NDArray[np.object_]) -> Integers:
+    """-1 where a text is no small whole number."""
+    values = pd.to_numeric(pd.Series(texts, dtype=object).str.strip(), errors="coerce").to_numpy(float)
+    return np.where((values >= 0) & (values < 10_000) & (values == np.rint(values)), values, -1).astype(
+        np.int64
+    )
+
+
+def days_from(year: Integers, month: Integers, day: Integers) -> Times:
+    return days_of(np.column_stack([year, month, day]) * (year >= 1000)[:, None])
+
+
+def with_clock(days: Times, parts: dict[str, Integers]) -> Times:
+    """Hour 24 is the next midnight, as in files whose hours run from 1 to 24."""
+    for part in parts.keys() & _CLOCK.keys():
+        (seconds, highest), values = _CLOCK[part], parts[part]
+        days = np.where(
+            (values >= 0) & (values <= highest), days + (values * seconds).astype("m8[s]"), NOT_A_TIME
+        )
+    return days
