@@ -1,5 +1,7 @@
 """The station file's `[service]` table."""
 
+import ipaddress
+import re
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Self
@@ -8,6 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from config.instruments import TableName
 from config.section import NotNegative, Number, Section
+
+LOOPBACK = "127.0.0.1"
 
 
 def _not_a_number(value: object) -> object:
@@ -22,6 +26,19 @@ def _local(at: time) -> time:
     return at.replace(microsecond=0)
 
 
+def _own_address(host: str) -> str:
+    try:
+        return LOOPBACK if host == "localhost" else str(ipaddress.ip_address(host))
+    except ValueError:
+        raise ValueError("must be an IP address of this computer, or 0.0.0.0 for all of them") from None
+
+
+def _host_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z0-9._-]{1,253}|\[[0-9a-f:]+\]", name.lower()):
+        raise ValueError("must be a name such as lab-pc.example.org, without https://, a port or a *")
+    return name.lower()
+
+
 TimeOfDay = Annotated[time, BeforeValidator(_not_a_number), AfterValidator(_local)]
 Period = Annotated[Number, Field(ge=1, le=86400)]
 Folder = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
@@ -31,6 +48,10 @@ class ServiceSettings(Section):
     """Times of day are in the site's zone."""
 
     port: Annotated[int, Field(ge=0, le=65535)] = 8750
+    host: Annotated[str, AfterValidator(_own_address)] = LOOPBACK
+    allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
+    token_file: Folder | None = None
+    upload_mb: Annotated[Number, Field(ge=0.01, le=2000)] = 50.0
     folder: Folder | None = None
     spool_mb: Annotated[Number, Field(ge=1, le=100_000)] = 256.0
     max_backoff_s: Period = 300.0
@@ -48,11 +69,12 @@ class ServiceSettings(Section):
     sweep_min_dni_w_m2: Annotated[NotNegative, Field(le=1400)] = 700.0
 
     def beside(self, station_file: Path) -> Self:
-        """With its folders taken from where the station file lies."""
+        """With its paths taken from where the station file lies."""
         station_file = station_file.resolve()
         folders = {
             "folder": self.folder or f"{station_file.stem}-service",
             "backup_folder": self.backup_folder,
+            "token_file": self.token_file,
         }
         return self.model_copy(
             update={

@@ -1,46 +1,33 @@
-"""Puts the routes, the guard and the error replies together."""
+"""Puts the routes, the guards and the error replies together."""
 
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from starlette.exceptions import HTTPException
 
-from analysis import InputError
-from config import ConfigError
-from daq.api import station, sweep
-from daq.api.guard import SameOriginOnly
-from daq.api.replies import error_reply
-from daq.errors import StoreError, StoreUnavailable, SweepRefused
+from daq.api import fleet, history, meters, station, sweep, uploads
+from daq.api.access import Access
+from daq.api.desk import Desk
+from daq.api.guard import Guard
+from daq.api.replies import EXPECTED_ERRORS, error_reply, explain
 from daq.service import Service
-from drivers import AddressError, InstrumentError
-
-_ERRORS: dict[type[Exception], tuple[int, str]] = {
-    SweepRefused: (409, "refused"),
-    StoreUnavailable: (503, "database_unavailable"),
-    InstrumentError: (502, "instrument_fault"),
-    **dict.fromkeys((ConfigError, InputError, AddressError, StoreError), (400, "bad_input")),
-}
+from daq.service.token import access_token
 
 
 def create_app(service: Service) -> FastAPI:
     """For a service that is open. FastAPI's own pages are off, as they load scripts from the internet."""
+    settings = service.station.service
+    token = access_token(settings)
     app = FastAPI(title="heliodaq", version=version("heliodaq"), docs_url=None, redoc_url=None)
-    app.state.service = service
-    app.add_middleware(SameOriginOnly)
-    for kind in (*_ERRORS, RequestValidationError, HTTPException):
+    app.state.access = Access(token) if token else None
+    app.state.desk = Desk(service)
+    app.add_middleware(Guard, settings=settings, access=app.state.access)
+    for kind in EXPECTED_ERRORS:
         app.add_exception_handler(kind, _explain)
-    app.include_router(station.router)
-    app.include_router(sweep.router)
+    for routes in (station, sweep, history, meters, uploads, fleet):
+        app.include_router(routes.router)
     return app
 
 
 async def _explain(_: Request, error: Exception) -> JSONResponse:
-    if isinstance(error, HTTPException):
-        return error_reply(error.status_code, "bad_request", error.detail)
-    if isinstance(error, RequestValidationError):
-        problems = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
-        return error_reply(400, "bad_input", "; ".join(problems))
-    status, code = next(answer for kind, answer in _ERRORS.items() if isinstance(error, kind))
-    return error_reply(status, code, str(error))
+    return error_reply(*explain(error))

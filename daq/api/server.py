@@ -10,15 +10,26 @@ import uvicorn
 from fastapi import FastAPI
 
 from config import ConfigError
+from config.service import LOOPBACK
+
+_IN_URL = {"0.0.0.0": LOOPBACK, "::": "::1"}
 
 
-def listen(port: int) -> socket.socket:
-    """On 127.0.0.1. Port 0 takes a free one."""
+def listen(port: int, host: str = LOOPBACK) -> socket.socket:
+    """Port 0 takes a free one."""
     try:
-        return socket.create_server(("127.0.0.1", port))
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        raise ConfigError(f"Cannot listen on port {port}: {cause}. Choose another with --port.") from None
+        option = "--port" if host == LOOPBACK else "--port or --host"
+        raise ConfigError(
+            f"Cannot listen on port {port} of {host}: {cause}. Choose another with {option}."
+        ) from None
+    # Connections inherit it. Without it, a reply's body waits some 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 @contextlib.contextmanager
@@ -30,13 +41,18 @@ def serving(app: FastAPI, listener: socket.socket) -> Iterator[str]:
     server = uvicorn.Server(config)
     host, port = listener.getsockname()[:2]
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
-    thread.start()
     try:
+        if host != LOOPBACK and app.state.access is None:
+            raise ConfigError(f"Listening on {host} needs a token. Set service.token_file or HELIODAQ_TOKEN.")
+        thread.start()
         while not server.started:
             thread.join(0.01)
             if not thread.is_alive():
                 raise ConfigError("The web server did not start. The log above tells why.")
-        yield f"http://{host}:{port}"
+        host = _IN_URL.get(host, host)
+        yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     finally:
+        app.state.desk.close()
         server.should_exit = True
-        thread.join(5)
+        if thread.is_alive():
+            thread.join(5)

@@ -1,23 +1,39 @@
 """Routes that tell how the station is doing."""
 
 from fastapi import APIRouter
-from fastapi.responses import JSONResponse, PlainTextResponse
+from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 
+from daq.api.desk import Desk
+from daq.api.events import event_stream
 from daq.api.metrics import metrics_text
-from daq.api.replies import TheService, reply
+from daq.api.replies import Content, TheDesk, TheService, plain, reply
+from daq.service.outlook import channels_now, sky_now
+from daq.service.tasks import sweeps
 
-router = APIRouter()
+router = APIRouter(tags=["station"])
 
 
 @router.get("/api/health")
-def health(service: TheService) -> JSONResponse:
+async def health(service: TheService) -> JSONResponse:
     """Each instrument's state and the age of its last reading. The status is 200 even if `ok` is false."""
     return reply(service.health())
 
 
+@router.get("/api/station")
+async def station(desk: TheDesk) -> JSONResponse:
+    """The health, with `channels`, `sky`, and `today`'s best window, which is null while it is worked out."""
+    return reply(station_now(desk))
+
+
+@router.get("/api/events", response_class=StreamingResponse)
+async def events(desk: TheDesk) -> StreamingResponse:
+    """Server-sent events: the health, twice a second."""
+    return event_stream(desk, lambda: plain(desk.service.health()), 0.5)
+
+
 @router.get("/metrics", response_class=PlainTextResponse)
-def metrics(service: TheService) -> PlainTextResponse:
-    """The same, for Prometheus."""
+async def metrics(service: TheService) -> PlainTextResponse:
+    """The health, for Prometheus."""
     return PlainTextResponse(metrics_text(service.health()), media_type="text/plain; version=0.0.4")
 
 
@@ -25,3 +41,17 @@ def metrics(service: TheService) -> PlainTextResponse:
 def check(service: TheService) -> JSONResponse:
     """What `heliodaq check --json` prints. Nothing moves."""
     return reply(service.check().to_dict())
+
+
+def station_now(desk: Desk) -> Content:
+    station, content, run = desk.station, desk.service.health(), desk.service.sweeps.active
+    progress, day = run.progress if run else None, content["time"].astimezone(station.site.zone).date()
+    readings = {each["role"]: each["readings"] for each in content["instruments"]}
+    channels = progress.readings if progress else readings.get("logger", {})
+    sky = today = None
+    if station.can_sweep:
+        sky = sky_now(station, channels, readings["orientation"].get("aoi"), progress)
+        # The hour is in the key so that a failure is tried again.
+        key = day, content["time"].hour
+        today = desk.glance("today", key, lambda: desk.quick.submit(sweeps.best_window, station, day))
+    return plain(content | {"channels": channels_now(station, channels, day), "sky": sky, "today": today})

@@ -1,8 +1,9 @@
 """Routes that start, watch, pause and stop a sweep.
 
-All but the stow are coroutines that wait for nothing, so no slow request can keep a stop from its turn.
+Stop is a coroutine that waits for nothing and needs no thread, so no slow request can keep it from its turn.
 """
 
+import asyncio
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException
@@ -11,11 +12,14 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from config import SweepSettings
 from config.loading import validate
-from daq.api.replies import TheService, reply
+from daq.api.desk import Desk
+from daq.api.replies import Content, TheDesk, TheService, answer, plain, reply
 from daq.errors import SweepRefused
 from daq.service import Service, SweepRun
+from daq.service.tasks import sweeps
+from drivers.roles import Pose
 
-router = APIRouter(prefix="/api")
+router = APIRouter(prefix="/api", tags=["sweep"])
 Text = Annotated[str, Field(max_length=100_000, pattern=r"^[^\x00]*$")]
 
 
@@ -36,12 +40,22 @@ class Why(BaseModel):
 async def start(service: TheService, request: SweepRequest | None = None) -> JSONResponse:
     """Moves the tracker. It returns at once; a failure of the first checks shows later, in `error`."""
     request = request or SweepRequest()
-    settings = validate(
-        SweepSettings, service.station.sweep.model_dump() | request.settings, source="These settings"
-    )
+    settings = _settings(service, request)
     return reply(
         service.sweeps.start(settings, operator=request.operator, notes=request.notes).to_dict(), 202
     )
+
+
+@router.post("/sweep/plan")
+async def plan(desk: TheDesk, request: SweepRequest | None = None) -> Content:
+    """The path of a sweep that starts now, or null with a warning. Nothing moves."""
+    service = desk.service
+    station = desk.station.model_copy(update={"sweep": _settings(service, request or SweepRequest())})
+    found: Content = next(
+        (each["readings"] for each in service.health()["instruments"] if each["role"] == "tracker"), {}
+    )
+    position = Pose(found["azimuth"], found["elevation"]) if found else None
+    return await answer(desk.quick.submit(sweeps.plan, station, service.clock.now(), position))
 
 
 @router.get("/sweep")
@@ -81,10 +95,27 @@ async def stop(service: TheService, why: Why | None = None) -> JSONResponse:
 
 
 @router.post("/tracker/stow", status_code=202)
-def stow(service: TheService, why: Why | None = None) -> JSONResponse:
+async def stow(service: TheService, why: Why | None = None) -> JSONResponse:
     """Ends any sweep, and drives the tracker to its stow pose."""
-    service.stow((why and why.reason) or "Stowed on request.")
+    # It writes to the spool. No other request uses the loop's own threads.
+    await asyncio.to_thread(service.stow, (why and why.reason) or "Stowed on request.")
     return reply(_status(service.sweeps.find()), 202)
+
+
+def points_so_far(desk: Desk, run: Content) -> list[Content]:
+    """The modules of `GET /api/sweeps/{id}` for this run, without waiting: they may be a step behind."""
+    sweep_id, progress = run["sweep_id"], run["progress"]
+    if not (progress and progress["steps_done"]):
+        return []
+    key = sweep_id, progress["steps_done"], run["state"]
+    found = desk.glance("points", key, lambda: desk.quick.submit(sweeps.points, desk.location, sweep_id))
+    return plain(found)["modules"] if found and found["sweep_id"] == sweep_id else []
+
+
+def _settings(service: Service, request: SweepRequest) -> SweepSettings:
+    return validate(
+        SweepSettings, service.station.sweep.model_dump() | request.settings, source="These settings"
+    )
 
 
 def _status(run: SweepRun | None, after: int | None = None) -> dict[str, Any]:

@@ -8,8 +8,10 @@ from typing import Any, Self
 from urllib.parse import urlsplit
 
 from config import ConfigError, Station
+from config.service import LOOPBACK
 from daq.errors import SweepRefused
 from daq.service.claim import read_note, setup_digest
+from daq.service.token import given_token
 from daq.store import SweepState
 from daq.sweep import Progress, SweepControl, SweepOutcome
 from drivers import InstrumentError, NoAnswer
@@ -23,8 +25,9 @@ _WATCH_S = 0.1
 class ServiceClient:
     """It talks to this computer only."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, token: str | None = None) -> None:
         self.url = url
+        self._credentials = {"Authorization": f"Bearer {token}"} if token else {}
 
     @classmethod
     def find(cls, station: Station) -> Self | None:
@@ -32,13 +35,17 @@ class ServiceClient:
         note = read_note(station)
         if note is None:
             return None
-        client = cls(note["url"])
+        client = cls(note["url"], given_token(station.service))
         try:
-            health = client._exchange("GET", "/api/health")[1]
+            status, health = client._exchange("GET", "/api/health")
         except TimeoutError:
             raise NoAnswer(f"The service at {client.url} does not answer. Restart it.") from None
         except (OSError, ValueError, http.client.HTTPException):
             return None
+        if status == http.HTTPStatus.UNAUTHORIZED:
+            raise ConfigError(
+                f"The service at {client.url} needs its token. Set service.token_file or HELIODAQ_TOKEN as it has them."
+            )
         if not isinstance(health, dict) or health.get("instance") != note["instance"]:
             return None
         if health["setup"] != setup_digest(station):
@@ -98,10 +105,13 @@ class ServiceClient:
     def _exchange(
         self, method: str, path: str, body: object = None, timeout_s: float = _TIMEOUT_S
     ) -> tuple[int, Any]:
-        connection = http.client.HTTPConnection("127.0.0.1", urlsplit(self.url).port, timeout=timeout_s)
+        address = urlsplit(self.url)
+        connection = http.client.HTTPConnection(address.hostname or LOOPBACK, address.port, timeout=timeout_s)
         try:
             payload = None if body is None else json.dumps(body)
-            connection.request(method, path, payload, {"Content-Type": "application/json"})
+            connection.request(
+                method, path, payload, {"Content-Type": "application/json", **self._credentials}
+            )
             reply = connection.getresponse()
             return reply.status, json.load(reply)
         finally:

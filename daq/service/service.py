@@ -152,8 +152,9 @@ class Service:
             },
             "logger_clock_offset_s": self._logger_clock and self._logger_clock.offset_s,
             "wind": self._wind and self._wind.to_dict(),
+            "tracker_request": self._tracker and self._tracker.request,
             "sweep": run and run.to_dict(),
-            "fleet_refreshing": self._fleet.is_running,
+            "fleet_refreshing": self._fleet.is_running or self._fleet.is_asked_for,
             "warnings": [asdict(each) for each in (*faults, *overdue_calibrations(self.station, today))],
         }
 

@@ -1,9 +1,10 @@
 """Runs one sweep at a time in a thread, and keeps its progress for whoever watches."""
 
+import contextlib
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -62,6 +63,7 @@ class SweepRun:
             "sweep_id": known and known.sweep_id,
             "operator": self.operator,
             "notes": self.notes,
+            "settings": self.settings.model_dump(),
             "paused": self.control.paused,
             "stop_reason": self.control.stop_reason,
             "progress": progress and asdict(progress),
@@ -89,6 +91,7 @@ class SweepRunner:
         self._obstacle = obstacle
         self._on_end = on_end
         self._runs: deque[SweepRun] = deque(maxlen=_RUNS_KEPT)
+        self._imports = 0
         self._lock = threading.Lock()
 
     @property
@@ -101,6 +104,19 @@ class SweepRunner:
         with self._lock:
             return next((run for run in reversed(self._runs) if number in (None, run.number)), None)
 
+    @contextlib.contextmanager
+    def held_off(self) -> Iterator[None]:
+        """For an import, which takes SQLite's only write lock, and would keep a sweep from storing its readings."""
+        with self._lock:
+            if self._runs and not self._runs[-1].ended.is_set():
+                raise SweepRefused("A sweep is writing to the database. Try again when it has ended.")
+            self._imports += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._imports -= 1
+
     def start(
         self, settings: SweepSettings | None = None, *, operator: str = "", notes: str = ""
     ) -> SweepRun:
@@ -112,6 +128,8 @@ class SweepRunner:
                 raise SweepRefused(
                     f"A sweep is already running on {self._station.name}. Wait for it, or stop it."
                 )
+            if self._imports:
+                raise SweepRefused("No sweep can start. A meter file is being read. Try again in a moment.")
             if obstacle := self._obstacle():
                 raise SweepRefused(f"No sweep can start. {obstacle}")
             run = SweepRun(

@@ -41,6 +41,11 @@ class TrackerKeeper:
     def is_busy(self) -> bool:
         return self._must_stop or self._stowing is not None
 
+    @property
+    def request(self) -> str | None:
+        """What was asked for and is not yet confirmed."""
+        return "stop" if self._must_stop else "stow" if self._stowing else None
+
     def halt(self, reason: str) -> None:
         """It also withdraws a stow: someone may be in the tracker's way."""
         with self._lock:

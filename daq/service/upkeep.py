@@ -1,9 +1,9 @@
 """The daily jobs. Each asks what it last made, so one that was missed or failed is made up for."""
 
+import contextlib
 import logging
-import subprocess
-import sys
 import threading
+from concurrent.futures import wait
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -11,9 +11,11 @@ from config import Station
 from daq.errors import StoreError
 from daq.service.outbox import Outbox
 from daq.service.schedule import Daily
+from daq.service.tasks import fleet
+from daq.service.tasks.fleet import FLEET_RESULT
+from daq.service.workers import Worker
 from daq.store import ReadingStore, ResultStore, back_up
 
-FLEET_RESULT = "fleet"
 _SHORTEST_RECORD = timedelta(days=365)
 _log = logging.getLogger(__name__)
 
@@ -54,9 +56,8 @@ class FleetRefresh:
     def refresh_if_due(self) -> None:
         now = self._outbox.journal.clock.now()
         slot = self.daily.slot(now)
-        is_asked_for, self.is_asked_for = self.is_asked_for, False
-        if is_asked_for or self._is_due(slot, now):
-            self.is_running = True
+        if self.is_asked_for or self._is_due(slot, now):
+            self.is_running, self.is_asked_for = True, False
             try:
                 problem = self._analyse(now)
             finally:
@@ -79,20 +80,12 @@ class FleetRefresh:
         )
 
     def _analyse(self, now: datetime) -> str | None:
-        command = [sys.executable, "-P", "-m", "daq.service.fleet_process", now.isoformat()]
-        pipe = subprocess.PIPE
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
-            # On standard input, because any user can read a command line, and the URL may hold a password.
-            location: bytes | None = self._station.database.encode()
-            while not self._closing.is_set():
-                try:
-                    problem, _ = process.communicate(location, timeout=0.2)
-                except subprocess.TimeoutExpired:
-                    location = None
-                    continue
-                if process.returncode == 0:
-                    _log.info("Refreshed the fleet's rates.")
+        with contextlib.closing(Worker("fleet's rates", niceness=10)) as worker:
+            refreshed = worker.submit(fleet.refresh, self._station.database, now)
+            while not wait([refreshed], timeout=0.2).done:
+                if self._closing.is_set():
                     return None
-                return problem.decode(errors="replace") or "Run `heliodaq fleet --db` to see why."
-            process.kill()
+        if error := refreshed.exception():
+            return str(error)
+        _log.info("Refreshed the fleet's rates.")
         return None

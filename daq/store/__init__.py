@@ -26,6 +26,7 @@ system are forms of the same energy: each day is taken from one of them, and the
 """
 
 from daq.store.backup import back_up
+from daq.store.catalogue import Catalogue
 from daq.store.daily import DailyStore, Gap
 from daq.store.database import Database
 from daq.store.events import Event, EventKind, EventStore, ResultStore
@@ -38,6 +39,7 @@ from daq.store.sweeps import SweepState, SweepStore
 from daq.store.systems import System, SystemStore
 
 __all__ = [
+    "Catalogue",
     "Conflict",
     "DailyStore",
     "Database",

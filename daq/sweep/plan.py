@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
 
+from analysis import Notice
 from config import Station, SweepSettings
 from daq.errors import SweepRefused
 from daq.sweep.geometry import sun_pose
@@ -150,6 +152,24 @@ class Planner:
 
     def best_plan(self, day: date, not_before: datetime | None = None) -> SweepPlan | None:
         """The day's start with the most angles, then the steadiest tilt, then the highest sun."""
+        return min(self._plans_of(day, not_before), key=_rank, default=None)
+
+    def best_window(self, day: date) -> tuple[SweepPlan, SweepPlan, SweepPlan] | None:
+        """The first, the best and the last of the unbroken run of starts that are as good but for the sun's height."""
+        plans = {plan.start: plan for plan in self._plans_of(day)}
+        if not plans:
+            return None
+        best = min(plans.values(), key=_rank)
+
+        def furthest(step: timedelta) -> SweepPlan:
+            end = best
+            while (beyond := plans.get(end.start + step)) and _shortfall(beyond) == _shortfall(best):
+                end = beyond
+            return end
+
+        return furthest(-_SEARCH_INTERVAL), best, furthest(_SEARCH_INTERVAL)
+
+    def _plans_of(self, day: date, not_before: datetime | None = None) -> list[SweepPlan]:
         midnight = datetime.combine(day, time(), self._site.zone).astimezone(UTC)
         plans = []
         for slot in range(timedelta(days=1) // _SEARCH_INTERVAL):
@@ -158,7 +178,7 @@ class Planner:
             if not is_past and sun_pose(self._site, start).elevation_deg >= _LOWEST_GOOD_SUN_DEG:
                 with contextlib.suppress(SweepRefused):
                     plans.append(self.plan(start))
-        return min(plans, key=lambda plan: (*_shortfall(plan), -plan.elevation_deg), default=None)
+        return plans
 
     def aim_step(
         self, aoi_deg: float, start: datetime, position: Pose, turn: int, tilt: float
@@ -192,6 +212,18 @@ class Planner:
             return None
         reach_deg = max(abs(step.aoi_deg) for step in steps)
         return SweepPlan(tuple(steps), start, turn, elevation_deg, reach_deg, tuple(unreachable))
+
+
+def plan_notices(plan: SweepPlan) -> Iterator[Notice]:
+    if plan.unreachable_deg:
+        angles = ", ".join(f"{angle:g}°" for angle in sorted(set(plan.unreachable_deg)))
+        yield Notice("angles_unreachable", f"The tracker's limits keep it from AOI {angles} now.")
+    if plan.end - plan.start > LONGEST_GOOD_SWEEP:
+        yield Notice("sweep_long", "This sweep takes over 30 minutes, in which the spectrum drifts.")
+
+
+def _rank(plan: SweepPlan) -> tuple[int, int, float]:
+    return *_shortfall(plan), -plan.elevation_deg
 
 
 def _shortfall(plan: SweepPlan) -> tuple[int, int]:

@@ -1,0 +1,149 @@
+"""Routes that take a meter file, say what was understood, import it, and take it back."""
+
+import asyncio
+import contextlib
+import re
+import uuid
+from pathlib import Path
+from typing import Annotated, Any
+
+import fastapi
+from fastapi import APIRouter, HTTPException, Query, Request
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+
+from analysis import InputError
+from daq.api.desk import Desk
+from daq.api.replies import LARGEST_ID, Content, TheDesk, answer, plain
+from daq.service.tasks import uploads
+from daq.service.workers import WorkFailed
+from daq.store import Catalogue
+
+router = APIRouter(prefix="/api", tags=["uploads"])
+Choice = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00]*$")]
+_UPLOADS_KEPT = 8
+_IMPORTS_LISTED = 10
+_FILE = {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
+
+
+class Choices(BaseModel):
+    """The options of `heliodaq ingest`. What is left out or blank is found from the file."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    system: Choice = None
+    timezone: Choice = None
+    column: Choice = None
+    unit: Choice = None
+    kind: Choice = None
+    stamp: Choice = None
+    interval_minutes: float | None = None
+    time_column: Choice = None
+    system_column: Choice = None
+    site: Choice = None
+    date_order: Choice = None
+    decimal: Choice = None
+    encoding: Choice = None
+    sheet: Choice = None
+    replace: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        stripped = {key: value.strip() if isinstance(value, str) else value for key, value in given.items()}
+        return {key: value for key, value in stripped.items() if value != ""}
+
+
+@router.post("/uploads", status_code=201, openapi_extra={"requestBody": _FILE})
+async def upload(
+    desk: TheDesk, request: Request, name: Annotated[str, Query(max_length=1000)] = "upload"
+) -> Content:
+    """The body is the file itself. Nothing is imported yet, and only the last few uploads are kept."""
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise InputError("Send the file itself as the body, as `curl --data-binary @FILE` does.")
+    upload_id, size = uuid.uuid4().hex, 0
+    path = _path(desk, upload_id)
+    try:
+        desk.folder.mkdir(exist_ok=True)
+        with path.open("wb") as file:
+            async for chunk in request.stream():
+                size += await run_in_threadpool(file.write, chunk)
+        desk.uploads[upload_id] = _shown(name)
+    except ClientDisconnect:
+        raise InputError("The upload was cut off. Send it again.") from None
+    except OSError as error:
+        raise WorkFailed(f"Cannot keep the upload: {error.strerror}. Check the service's disk.") from None
+    finally:
+        if upload_id not in desk.uploads:
+            _discard(desk, upload_id)
+    for old in list(desk.uploads)[:-_UPLOADS_KEPT]:
+        _discard(desk, old)
+    return {"upload_id": upload_id, "name": desk.uploads[upload_id], "bytes": size}
+
+
+@router.get("/uploads/{upload_id}")
+async def preview(desk: TheDesk, upload_id: str, choices: Annotated[Choices, Query()]) -> Content:
+    """What `heliodaq ingest --dry-run --json` prints. Nothing changes."""
+    return await _ingest(desk, upload_id, choices, dry_run=True)
+
+
+@router.post("/uploads/{upload_id}/confirm")
+async def confirm(desk: TheDesk, upload_id: str, choices: Choices | None = None) -> Content:
+    """Imports the file, whole or not at all. Give the options of the preview."""
+    content = await _ingest(desk, upload_id, choices or Choices(), dry_run=False)
+    _discard(desk, upload_id)
+    return content
+
+
+@router.get("/imports")
+async def list_imports(desk: TheDesk) -> Content:
+    """The last ten, newest first."""
+    return plain(
+        {"imports": await desk.read(lambda database: Catalogue(database).imports(limit=_IMPORTS_LISTED))}
+    )
+
+
+@router.post("/imports/{import_id}/take-back")
+async def take_back(desk: TheDesk, import_id: Annotated[int, fastapi.Path(ge=1, le=LARGEST_ID)]) -> Content:
+    """Removes the readings that only this import brought."""
+    with _apart_from_sweeps(desk):
+        removed = await asyncio.wrap_future(desk.slow.submit(uploads.take_back, desk.location, import_id))
+    return {"import_id": import_id, "removed": removed}
+
+
+def name_of(desk: Desk, upload_id: str) -> str:
+    if upload_id not in desk.uploads:
+        raise HTTPException(404, "This upload is already imported, or no longer kept. Send the file again.")
+    return desk.uploads[upload_id]
+
+
+async def _ingest(desk: Desk, upload_id: str, choices: Choices, *, dry_run: bool) -> Content:
+    name, path = name_of(desk, upload_id), _path(desk, upload_id)
+    with _apart_from_sweeps(desk):
+        done = desk.slow.submit(
+            uploads.ingest, desk.location, path, name, choices.model_dump(), dry_run=dry_run
+        )
+        return await answer(done)
+
+
+def _apart_from_sweeps(desk: Desk) -> contextlib.AbstractContextManager[None]:
+    is_server = desk.location.startswith("postgres")
+    return contextlib.nullcontext() if is_server else desk.service.sweeps.held_off()
+
+
+def _path(desk: Desk, upload_id: str) -> Path:
+    return desk.folder / f"upload-{upload_id}"
+
+
+def _discard(desk: Desk, upload_id: str) -> None:
+    desk.uploads.pop(upload_id, None)
+    # Windows will not delete a file that is being read. It goes when the service stops.
+    with contextlib.suppress(OSError):
+        _path(desk, upload_id).unlink()
+
+
+def _shown(name: str) -> str:
+    last = re.split(r"[/\\]", name)[-1]
+    return "".join(filter(str.isprintable, last)).strip(" .")[-150:] or "upload"

@@ -1,0 +1,84 @@
+"""Lays charts out in per cent of their box, so that text and marks keep their size on any screen."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from analysis.aoi import COVERAGE_FACTOR
+
+STYLES = 8
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """From `low` at 0 % to `high` at 100 %; upside down if it is `upright`, as y runs down a screen."""
+
+    low: float
+    high: float
+    step: float
+    upright: bool = False
+
+    @classmethod
+    def around(cls, values: Iterable[float], *, upright: bool = False, steps: int = 5) -> "Axis":
+        low, high = min(values := list(values)), max(values)
+        rough = (high - low or 1.0) / steps
+        power = 10 ** math.floor(math.log10(rough))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * 0.999)
+        first = math.floor(low / step + 1e-9)
+        return cls(first * step, max(math.ceil(high / step - 1e-9), first + 1) * step, step, upright)
+
+    def share(self, value: float) -> float:
+        share = min(max((value - self.low) / (self.high - self.low), 0.0), 1.0)
+        return 1 - share if self.upright else share
+
+    def at(self, value: float) -> str:
+        return f"{self.share(value):.2%}"
+
+    def length(self, start: float, end: float) -> str:
+        return f"{abs(self.share(end) - self.share(start)):.2%}"
+
+    @property
+    def ticks(self) -> list[tuple[str, str]]:
+        numbers = range(math.ceil(self.low / self.step - 1e-9), math.floor(self.high / self.step + 1e-9) + 1)
+        return [(self.at(n * self.step), f"{n * self.step:zg}".replace("-", "−")) for n in numbers]
+
+
+def error_bar(point: Row) -> tuple[float, float]:
+    reach = COVERAGE_FACTOR * (point["u"] or 0.0)
+    return point["f2"] - reach, point["f2"] + reach
+
+
+def f2_axes(curves: Sequence[Row], both_sides: bool = False) -> tuple[Axis, Axis]:
+    """They change only for a point that would not fit, so a live chart stands still."""
+    points = [point for curve in curves for point in curve["points"] if point["f2"] is not None]
+    ends = [end for point in points for end in error_bar(point)]
+    has_left = both_sides or any(point["aoi"] < -2 for point in points)
+    low, high = max(min([0.4, *ends]), -0.2), min(max([1.05, *ends]), 1.6)
+    y = Axis(math.floor(low * 10 + 1e-9) / 10, high, 0.1 if high - low < 0.9 else 0.2, upright=True)
+    return Axis(-90, 90, 30) if has_left else Axis(0, 90, 15), y
+
+
+def path_axes(steps: Sequence[Row]) -> tuple[Axis, Axis]:
+    return Axis.around((step["azimuth"] for step in steps), steps=4), Axis(0, 90, 30, upright=True)
+
+
+def energy_axes(days: Sequence[Row]) -> tuple[Axis, Axis]:
+    return Axis(0, len(days), 1), Axis.around([0, *(day["kwh"] or 0 for day in days)], upright=True, steps=4)
+
+
+def small_bars(days: Sequence[Row]) -> dict[str, str]:
+    """SVG paths by class, in a box that is a unit wide for each day and 100 high."""
+    top = max(day["kwh"] or 0 for day in days)
+    paths = dict.fromkeys(("ok", "partial", "flagged", "missing"), "")
+    for place, day in enumerate(days):
+        if day["quality"]:
+            share = 1 if day["kwh"] is None else max(day["kwh"] / top if top > 0 else 0, 0.04)
+            kind = day["quality"] if day["quality"] in paths else "flagged"
+            paths[kind] += f"M{place} 100v-{share * 100:.0f}h.8V100z"
+    return paths
+
+
+def rate_axis(systems: Sequence[Row]) -> Axis:
+    return Axis.around([0, *(end for system in systems for end in system["interval"] if end is not None)])

@@ -1,0 +1,38 @@
+"""The parts of pages that change by themselves. Each is a template of the same name in `live/`."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from fastapi.responses import StreamingResponse
+
+from daq.api.desk import Desk
+from daq.api.events import event_stream
+from daq.api.replies import Content, TheDesk, plain
+from daq.api.station import station_now
+from daq.api.sweep import points_so_far
+from daq.console.rendering import render
+
+router = APIRouter()
+Topic = Literal["bar", "station", "sweep", "fleet"]
+_PARTS = {"bar": (), "station": ("station",), "sweep": ("run", "curve", "sky"), "fleet": ("refresh",)}
+
+
+def live_values(desk: Desk, topic: Topic) -> Content:
+    health = station_now(desk) if topic in ("station", "sweep") else plain(desk.service.health())
+    modules = points_so_far(desk, health["sweep"]) if topic == "sweep" and health["sweep"] else []
+    return {"health": health, "modules": modules}
+
+
+@router.get("/live/{topic}")
+async def live(desk: TheDesk, topic: Topic) -> StreamingResponse:
+    """Each event holds the HTML of the parts that changed. An empty one says that the service is alive."""
+    sent: dict[str, str] = {}
+
+    def look() -> dict[str, str]:
+        values = live_values(desk, topic)
+        parts = {name: render(f"live/{name}", desk, **values) for name in ("status", "alarm", *_PARTS[topic])}
+        changed = {name: html for name, html in parts.items() if sent.get(name) != html}
+        sent.update(changed)
+        return changed
+
+    return event_stream(desk, look, 0.3 if topic == "sweep" else 1.0)

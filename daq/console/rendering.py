@@ -1,0 +1,75 @@
+"""Templates, and the words and numbers in them. Every value is escaped."""
+
+from datetime import datetime
+from typing import Any
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
+
+from daq.api.desk import Desk
+from daq.api.replies import Content, plain
+from daq.console import charts
+from drivers.manual import Guidance
+
+
+def render(template: str, desk: Desk, **values: Any) -> str:
+    return _TEMPLATES.get_template(f"{template}.html.j2").render(station=desk.station, **values)
+
+
+def frame_values(request: Request) -> Content:
+    """What the bar on every page needs."""
+    health = plain(request.app.state.desk.service.health())
+    return {
+        "health": health,
+        "path": request.scope["path"],
+        "has_login": request.app.state.access is not None,
+    }
+
+
+def page(request: Request, template: str, *, status: int = 200, **values: Any) -> HTMLResponse:
+    return HTMLResponse(render(template, request.app.state.desk, **frame_values(request) | values), status)
+
+
+@pass_context
+def _local(context: Context, time: str, form: str = "%Y-%m-%d %H:%M") -> str:
+    return datetime.fromisoformat(time).astimezone(context["station"].site.zone).strftime(form)
+
+
+def _number(value: float | None, decimals: int = 1, sign: str = "") -> str:
+    return "–" if value is None else f"{value:{sign}z,.{decimals}f}".replace("-", "−")
+
+
+def _duration(seconds: float) -> str:
+    for unit, size_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size_s:
+            return f"{seconds / size_s:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"
+
+
+def _seconds_after(later: str, earlier: str) -> float:
+    return (datetime.fromisoformat(later) - datetime.fromisoformat(earlier)).total_seconds()
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("daq.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.globals["charts"] = charts
+_TEMPLATES.filters |= {
+    "local": _local,
+    "number": _number,
+    "duration": _duration,
+    "seconds_after": _seconds_after,
+    "counted": _count,
+    "guidance_text": lambda guidance: Guidance(**guidance).text,
+}

@@ -1,0 +1,41 @@
+"""Shows the same reports as the commands write, with the console's bar on top so that Stop stays in view."""
+
+from concurrent.futures import Future
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
+from starlette.concurrency import run_in_threadpool
+
+from daq.api.fleet import fleet_report
+from daq.api.guard import POLICY
+from daq.api.history import SweepId, sweep_report
+from daq.api.replies import TheDesk, download, report_file
+from daq.console.rendering import frame_values, page, render
+
+router = APIRouter()
+# A report carries its style sheet within it.
+_POLICY = POLICY.replace("style-src 'self'", "style-src 'self' 'unsafe-inline'")
+
+
+@router.get("/history/{sweep_id}/report/{name}")
+async def sweep_report_page(request: Request, desk: TheDesk, sweep_id: SweepId, name: str) -> Response:
+    return await _show(request, await sweep_report(desk, sweep_id), name, f"sweep-{sweep_id}")
+
+
+@router.get("/fleet/report/{name}")
+async def fleet_report_page(request: Request, desk: TheDesk, name: str) -> Response:
+    return await _show(request, await fleet_report(desk), name, "fleet")
+
+
+async def _show(request: Request, report: tuple[Path, Future[None]], name: str, prefix: str) -> Response:
+    if name.endswith(".html") and not report[1].done():
+        return page(request, "waiting", status=202)
+    path = await report_file(report, name)
+    if path.suffix != ".html":
+        return download(path, prefix)
+    html = await run_in_threadpool(path.read_text, encoding="utf-8")
+    desk, values = request.app.state.desk, frame_values(request)
+    html = html.replace("</head>", f"{render('head', desk)}</head>", 1)
+    html = html.replace("<body>", f"<body>{render('bar', desk, **values)}", 1)
+    return HTMLResponse(html, headers={"Content-Security-Policy": _POLICY})

@@ -1,0 +1,63 @@
+"""What a technician asks before a sweep: is the sky good enough, and are the calibrations in date?"""
+
+import math
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from config import Station
+from daq.calibration import unit_of
+from daq.sweep import Progress
+from daq.sweep.sky import direct_ratio
+
+_DUE_SOON_DAYS = 30
+
+
+def sky_now(
+    station: Station, readings: Mapping[str, float | None], aoi_deg: float | None, progress: Progress | None
+) -> dict[str, Any]:
+    """An estimate, as the modules do not face the sun: their diffuse light stands in for that at AOI 0."""
+    beam, in_plane = (_finite(readings.get(key)) for key in ("edni", "epoa"))
+    least, ratio = station.sweep.min_direct_ratio, None
+    if progress:
+        is_held = progress.phase == "holding"
+        state = "poor" if is_held else "sweeping"
+        message = "The sweep is waiting for a cloud to pass." if is_held else "The sweep judges each step."
+    elif beam is None or in_plane is None or aoi_deg is None:
+        state, message = "unknown", "It takes readings of both radiometers and of the orientation sensor."
+    else:
+        diffuse = max(in_plane - beam * max(math.cos(math.radians(aoi_deg)), 0.0), 0.0)
+        ratio = direct_ratio([beam], [beam + diffuse])
+        state = "good" if ratio >= least and ratio > 0 else "poor"
+        message = f"About {ratio:.0%} of the light is direct. A sweep needs {least:.0%}."
+    return {"state": state, "message": message, "dni_w_m2": beam, "direct_ratio": ratio}
+
+
+def channels_now(station: Station, readings: Mapping[str, float | None], today: date) -> list[dict[str, Any]]:
+    channels: list[dict[str, Any]] = []
+    for name, channel in station.channels().items():
+        days = None if channel.due is None else (channel.due - today).days
+        calibration = (
+            None
+            if days is None
+            else "overdue"
+            if days < 0
+            else "due_soon"
+            if days <= _DUE_SOON_DAYS
+            else "ok"
+        )
+        channels.append(
+            {
+                "name": name,
+                "value": _finite(readings.get(name)),
+                "unit": unit_of(channel),
+                "serial": channel.serial,
+                "due": channel.due,
+                "calibration": calibration,
+            }
+        )
+    return channels
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
