@@ -58,7 +58,8 @@ def main():
         moves += own
     sizes = np.abs(moves)
     print(
-        f"Low years: {np.sum(sizes < 0.3)} of {len(sizes)} under 0.3; median {np.median(sizes):.2f}, largest {sizes.max():.2f}"
+        f"Low years: {np.sum(sizes < 0.3)} of {len(sizes)} under 0.3; "
+        f"median {np.median(sizes):.2f}, largest {sizes.max():.2f}"
     )
     for system in analyse_fleet(las_vegas_daily(folder / "las-vegas")).systems:
         both = (system.rate, *system.interval, *WITH_IRRADIANCE[system.name])

@@ -114,7 +114,7 @@ def _correlation_of_changes(own: Array, reference: Array) -> float:
         return np.asarray(changes.clip(-limit, limit))
 
     first, second = clipped_changes(own), clipped_changes(reference)
-    return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-30))
+    return float(first @ second) / max(float(np.linalg.norm(first) * np.linalg.norm(second)), 1e-30)
 
 
 def _pooled_variances(evidence: list[_Evidence]) -> Array:

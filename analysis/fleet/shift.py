@@ -71,7 +71,7 @@ class ShiftModel:
     def __init__(self, relative: Array, u: Array, stray_share: float = 0.0) -> None:
         lowest = float(relative.min()) - _MARGIN
         step = (float(relative.max()) + _MARGIN - lowest) / (_POINTS // 2)
-        self.grid: Array = lowest + step * np.arange(_POINTS // 2)
+        self.grid = lowest + step * np.arange(_POINTS // 2, dtype=np.float64)
         self._step = step
         self._stray_density = max(stray_share / (2 * _MARGIN), 1e-12)
         self._positions = (relative - lowest) / step
