@@ -122,9 +122,10 @@ def test_the_logger_is_collected_through_downtime_a_new_program_and_an_overrun(t
     with open_lab(tmp_path, **without_rig("logger"), logger={"clock_tolerance_s": 60}) as lab:
         logger = lab.simulated.logger
         logger.change_program(["A"], lambda _: [1])
-        with lab.serving():
-            lab.advance(100, "logger")
-            lab.advance(10, "logger")
+        with lab.serving() as service:
+            store = LoggerStore(service.database())
+            lab.clock.sleep(110)
+            until(lambda: len(list(store.stream("simulated", "Sweep"))) == 110)
         logger.change_program(["B"], lambda _: [2])
         lab.clock.sleep(3700)
         with lab.serving() as service:
