@@ -6,6 +6,8 @@ import time
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
+__all__ = ["Clock", "SimulatedClock", "SystemClock"]
+
 
 class Clock(Protocol):
     def now(self) -> datetime:

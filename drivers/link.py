@@ -10,6 +10,8 @@ import serial
 
 from drivers.errors import AddressError, NoAnswer
 
+__all__ = ["Link", "Parity"]
+
 Parity = Literal["N", "E", "O"]
 
 _CHUNK_BYTES = 65536

@@ -5,6 +5,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
+__all__ = [
+    "Identity",
+    "Logger",
+    "Meter",
+    "MeterReading",
+    "OrientationSensor",
+    "Pose",
+    "Record",
+    "Tracker",
+    "Travel",
+]
+
 Value = float | int | bool | str | datetime
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]

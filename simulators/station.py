@@ -23,6 +23,8 @@ from simulators.server import HAS_PTY, PtyServer, Session, TcpServer
 from simulators.technician import Technician
 from simulators.world import AMBIENT_C, World
 
+__all__ = ["SimulatedStation"]
+
 _SERIAL_ROLES = ("logger", "orientation")
 
 

@@ -1,6 +1,7 @@
 """f2(AOI), a module's response to the beam, with its uncertainty. The method is in docs/f2.md."""
 
 from analysis.aoi.conditions import check_tracker
+from analysis.aoi.files import read_sweep
 from analysis.aoi.inputs import Budget, DirectionalResponse, Method, Module, Options, ReferenceDevice, Site
 from analysis.aoi.models import generic_glass
 from analysis.aoi.result import COVERAGE_FACTOR, Fit, ModuleResult, Point, SweepResult
@@ -22,4 +23,5 @@ __all__ = [
     "analyse_sweep",
     "check_tracker",
     "generic_glass",
+    "read_sweep",
 ]

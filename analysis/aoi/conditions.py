@@ -27,11 +27,11 @@ def conditions_of(samples: pd.DataFrame, sky: Sky, modules: Sequence[Module]) ->
     ratio = float(np.mean((sky.edni_w_m2 / (sky.edni_w_m2 + diffuse_w_m2))[sky.is_reference]))
     tc_c = np.concatenate([temperature_c(samples, module)[used] for module in modules])
     times = samples["time"][used].dropna() if "time" in samples.columns else pd.Series()
-    point_deg = pd.Series(sky.aoi_deg[used]).groupby(sky.point[used]).mean().abs().to_numpy(np.float64)
+    point_deg = pd.Series(sky.aoi_deg[used]).groupby(sky.point[used]).mean().abs()
     return Conditions(
         samples=int(used.sum()),
         dwells=np.unique(sky.dwell[used]).size,
-        angles=int(merge_angles(point_deg, SAME_SIZE_WITHIN_DEG).max()) + 1,
+        angles=int(merge_angles(np.asarray(point_deg, np.float64), SAME_SIZE_WITHIN_DEG).max()) + 1,
         duration_s=(times.max() - times.min()).total_seconds() if len(times) else None,
         edni_w_m2=(float(np.nanmin(sky.edni_w_m2)), float(np.nanmax(sky.edni_w_m2))),
         direct_ratio=ratio if np.isfinite(ratio) else None,

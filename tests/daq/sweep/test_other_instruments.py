@@ -10,6 +10,7 @@ from config import load_station
 from daq.checkup import check_station
 from daq.cli.sweep_display import confirm_with_enter
 from daq.errors import SweepRefused
+from daq.instruments import Drivers
 from daq.store import SweepState
 from daq.store.sweeps import Verdict
 from daq.sweep import SweepControl, analyse_stored, make_tracker_safe, stow_tracker
@@ -140,4 +141,5 @@ def test_init_probe_and_check(tmp_path, tracker):
         assert probed["elevation"] == pytest.approx(79, abs=0.6)
         assert heliodaq("check", tmp_path).status == 0
         simulated.world.broken_fields.add("Tc_2")
-        assert "Tc_2" in check_station(station, clock).findings[0].problems[0]
+        with Drivers.of(station, clock) as drivers:
+            assert "Tc_2" in check_station(station, drivers, clock).findings[0].problems[0]
