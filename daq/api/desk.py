@@ -2,6 +2,7 @@
 
 import asyncio
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
@@ -20,6 +21,8 @@ _REPORTS_KEPT = 20
 _ANSWERS_KEPT = 64
 
 Result = TypeVar("Result")
+# Its folder, and its writing.
+Report = tuple[Path, Future[Any]]
 
 
 class Desk:
@@ -38,9 +41,10 @@ class Desk:
         shutil.rmtree(self.folder, ignore_errors=True)
         # Few, so that the sweep always finds a free connection to the database.
         self._readers = asyncio.Semaphore(_READERS)
-        self._reports: dict[Hashable, tuple[Path, Future[None]]] = {}
+        self._reports: dict[Hashable, Report] = {}
         self._answers: dict[Hashable, Future[Any]] = {}
         self._glances: dict[str, tuple[Hashable, Future[Any], Any]] = {}
+        self._looks: dict[str, tuple[float, Any]] = {}
 
     def close(self) -> None:
         """Ends event streams and waiting requests, which would keep the server from stopping."""
@@ -53,6 +57,14 @@ class Desk:
         """For queries whose cost is small and fixed."""
         async with self._readers:
             return await run_in_threadpool(lambda: query(self.service.database()))
+
+    def shared(self, topic: str, max_age_s: float, look: Callable[[], Result]) -> Result:
+        """One look serves every stream of a topic, so that many open pages cost little more than one."""
+        if topic not in self._looks or time.monotonic() - self._looks[topic][0] > max_age_s:
+            found = look()
+            self._looks[topic] = time.monotonic(), found
+        latest: Result = self._looks[topic][1]
+        return latest
 
     def once(self, key: Hashable, start: Callable[[], Future[Result]]) -> Future[Result]:
         """Work whose answer never changes is shared and kept. What failed is tried again."""
@@ -72,7 +84,7 @@ class Desk:
             self._glances[topic] = asked, future, answer
         return answer
 
-    def report(self, key: Hashable, write: Callable[[Path], Future[None]]) -> tuple[Path, Future[None]]:
+    def report(self, key: Hashable, write: Callable[[Path], Future[Any]]) -> Report:
         """The folder of a report, which is written once. A failure is told once, and then tried again."""
         if key not in self._reports:
             folder = self.folder / uuid.uuid4().hex

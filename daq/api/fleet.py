@@ -1,14 +1,14 @@
 """Routes to the fleet's rates."""
 
 from concurrent.futures import Future
-from pathlib import Path
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse, JSONResponse
 
-from daq.api.desk import Desk
+from daq.api.desk import Desk, Report
 from daq.api.replies import Content, TheDesk, download, reply, report_file
 from daq.service import FLEET_RESULT
+from daq.service.claim import folder_of
 from daq.service.tasks import fleet
 from daq.store import Catalogue, ResultStore
 
@@ -35,10 +35,15 @@ async def fleet_file(desk: TheDesk, name: str) -> FileResponse:
     return download(await report_file(await fleet_report(desk), name), "fleet")
 
 
-async def fleet_report(desk: Desk) -> tuple[Path, Future[None]]:
+async def fleet_report(desk: Desk) -> Report:
     time = await desk.read(lambda database: Catalogue(database).result_time(FLEET_RESULT))
     if time is None:
         raise HTTPException(404, "There are no rates yet. Refresh them first.")
+    if (folder := fleet.report_folder(folder_of(desk.station), time)).is_dir():
+        written: Future[None] = Future()
+        written.set_result(None)
+        return folder, written
+    # Another station on this database found the rates.
     return desk.report(
         ("fleet", time), lambda folder: desk.slow.submit(fleet.write_report, desk.location, folder)
     )

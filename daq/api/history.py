@@ -2,14 +2,13 @@
 
 import asyncio
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Annotated
 
 import fastapi
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import FileResponse
 
-from daq.api.desk import Desk
+from daq.api.desk import Desk, Report
 from daq.api.replies import LARGEST_ID, Content, TheDesk, download, plain, report_file
 from daq.errors import SweepRefused
 from daq.service.tasks import sweeps
@@ -49,7 +48,7 @@ async def sweep_file(desk: TheDesk, sweep_id: SweepId, name: str) -> FileRespons
     return download(await report_file(await sweep_report(desk, sweep_id), name), f"sweep-{sweep_id}")
 
 
-async def sweep_report(desk: Desk, sweep_id: int) -> tuple[Path, Future[None]]:
+async def sweep_report(desk: Desk, sweep_id: int) -> Report:
     if (await _header(desk, sweep_id))["state"] == SweepState.RUNNING or _is_active(desk, sweep_id):
         raise SweepRefused(f"Sweep {sweep_id} is still running. Its report comes when it has ended.")
     return desk.report(

@@ -24,7 +24,9 @@ async def list_meters(
     desk: TheDesk, offset: Offset = 0, limit: Annotated[int, Query(ge=1, le=200)] = 50
 ) -> Content:
     """By name: `last_reading`, and the `days` and `gaps` of the last 30 days."""
-    found = desk.quick.submit(meters.overview, desk.location, _today(desk), _OVERVIEW_DAYS, offset, limit)
+    found = desk.quick.submit(
+        meters.overview, desk.location, _today(desk), _OVERVIEW_DAYS, offset, limit, derive=_may_derive(desk)
+    )
     return await answer(found)
 
 
@@ -33,16 +35,23 @@ async def daily_energy(
     desk: TheDesk, system: SystemName, end: LastDay = None, days: DayCount = 31
 ) -> Content:
     """One system's `days` and `gaps`, up to `end` or its last reading."""
-    found = desk.quick.submit(meters.one_system, desk.location, system, _today(desk), end, days)
+    found = desk.quick.submit(
+        meters.one_system, desk.location, system, _today(desk), end, days, derive=_may_derive(desk)
+    )
     return await answer(found)
 
 
 @router.get("/daily.csv", response_class=Response)
 async def daily_csv(desk: TheDesk, system: SystemName) -> Response:
     """Every day of one system, as `heliodaq export daily`."""
-    content = await asyncio.wrap_future(desk.quick.submit(meters.daily_csv, desk.location, system))
+    written = desk.quick.submit(meters.daily_csv, desk.location, system, derive=_may_derive(desk))
+    content = await asyncio.wrap_future(written)
     name = f"daily-{re.sub(r'[^A-Za-z0-9]+', '_', system)[:60]}.csv"
     return Response(content, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, "text/csv")
+
+
+def _may_derive(desk: Desk) -> bool:
+    return not desk.service.sweeps.needs_write_lock
 
 
 def _today(desk: Desk) -> date:

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException as AnyHttpError
 
 from analysis import InputError
 from config import ConfigError
-from daq.api.desk import Desk
+from daq.api.desk import Desk, Report
 from daq.cli.output import jsonable
 from daq.errors import StoreError, StoreUnavailable, SweepRefused
 from daq.service import Service
@@ -76,7 +76,7 @@ def explain(error: Exception) -> tuple[int, str, str]:
     return status, code, str(error)
 
 
-async def report_file(report: tuple[Path, Future[None]], name: str) -> Path:
+async def report_file(report: Report, name: str) -> Path:
     """Waits for the report. The name is looked up among its files, and never joined to a path."""
     folder, written = report
     await asyncio.wrap_future(written)

@@ -28,7 +28,7 @@ async def station(desk: TheDesk) -> JSONResponse:
 @router.get("/api/events", response_class=StreamingResponse)
 async def events(desk: TheDesk) -> StreamingResponse:
     """Server-sent events: the health, twice a second."""
-    return event_stream(desk, lambda: plain(desk.service.health()), 0.5)
+    return event_stream(desk, lambda: desk.shared("health", 0.4, lambda: plain(desk.service.health())), 0.5)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

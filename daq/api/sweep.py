@@ -4,11 +4,14 @@ Stop is a coroutine that waits for nothing and needs no thread, so no slow reque
 """
 
 import asyncio
+import contextlib
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict, Field
+from starlette.exceptions import HTTPException as AnyHttpError
+from starlette.requests import ClientDisconnect
 
 from config import SweepSettings
 from config.loading import validate
@@ -34,6 +37,10 @@ class SweepRequest(BaseModel):
 
 class Why(BaseModel):
     reason: Text = ""
+
+
+_WHY = {"content": {"application/json": {"schema": Why.model_json_schema()}}}
+_REASON_PATIENCE_S = 0.2
 
 
 @router.post("/sweep", status_code=202)
@@ -87,10 +94,14 @@ async def confirm(service: TheService) -> JSONResponse:
     return reply(_status(run))
 
 
-@router.post("/sweep/stop", status_code=202)
-async def stop(service: TheService, why: Why | None = None) -> JSONResponse:
-    """Halts the tracker in place, with or without a sweep."""
-    service.stop((why and why.reason) or "Stopped on request.")
+@router.post("/sweep/stop", status_code=202, openapi_extra={"requestBody": _WHY})
+async def stop(service: TheService, request: Request) -> JSONResponse:
+    """Halts the tracker in place, with or without a sweep. A body that cannot be read does not prevent it."""
+    reason = ""
+    with contextlib.suppress(ValueError, TimeoutError, ClientDisconnect, AnyHttpError):
+        async with asyncio.timeout(_REASON_PATIENCE_S):
+            reason = Why.model_validate_json(await request.body()).reason
+    service.stop(reason or "Stopped on request.")
     return reply(_status(service.sweeps.find()), 202)
 
 

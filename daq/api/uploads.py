@@ -108,7 +108,7 @@ async def list_imports(desk: TheDesk) -> Content:
 @router.post("/imports/{import_id}/take-back")
 async def take_back(desk: TheDesk, import_id: Annotated[int, fastapi.Path(ge=1, le=LARGEST_ID)]) -> Content:
     """Removes the readings that only this import brought."""
-    with _apart_from_sweeps(desk):
+    with desk.service.sweeps.held_off():
         removed = await asyncio.wrap_future(desk.slow.submit(uploads.take_back, desk.location, import_id))
     return {"import_id": import_id, "removed": removed}
 
@@ -121,16 +121,11 @@ def name_of(desk: Desk, upload_id: str) -> str:
 
 async def _ingest(desk: Desk, upload_id: str, choices: Choices, *, dry_run: bool) -> Content:
     name, path = name_of(desk, upload_id), _path(desk, upload_id)
-    with _apart_from_sweeps(desk):
+    with desk.service.sweeps.held_off():
         done = desk.slow.submit(
             uploads.ingest, desk.location, path, name, choices.model_dump(), dry_run=dry_run
         )
         return await answer(done)
-
-
-def _apart_from_sweeps(desk: Desk) -> contextlib.AbstractContextManager[None]:
-    is_server = desk.location.startswith("postgres")
-    return contextlib.nullcontext() if is_server else desk.service.sweeps.held_off()
 
 
 def _path(desk: Desk, upload_id: str) -> Path:

@@ -27,12 +27,16 @@ def live_values(desk: Desk, topic: Topic) -> Content:
 async def live(desk: TheDesk, topic: Topic) -> StreamingResponse:
     """Each event holds the HTML of the parts that changed. An empty one says that the service is alive."""
     sent: dict[str, str] = {}
+    every_s = 0.3 if topic == "sweep" else 1.0
+
+    def draw() -> dict[str, str]:
+        values = live_values(desk, topic)
+        return {name: render(f"live/{name}", desk, **values) for name in ("status", "alarm", *_PARTS[topic])}
 
     def look() -> dict[str, str]:
-        values = live_values(desk, topic)
-        parts = {name: render(f"live/{name}", desk, **values) for name in ("status", "alarm", *_PARTS[topic])}
+        parts = desk.shared(f"live {topic}", every_s * 0.8, draw)
         changed = {name: html for name, html in parts.items() if sent.get(name) != html}
         sent.update(changed)
         return changed
 
-    return event_stream(desk, look, 0.3 if topic == "sweep" else 1.0)
+    return event_stream(desk, look, every_s)

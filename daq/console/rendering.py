@@ -13,6 +13,8 @@ from daq.api.replies import Content, plain
 from daq.console import charts
 from drivers.manual import Guidance
 
+_QUANTITIES = {"epoa": "In plane", "edni": "Beam", "ediff": "Diffuse", "isc": "Isc", "tc": "Tc"}
+
 
 def render(template: str, desk: Desk, **values: Any) -> str:
     return _TEMPLATES.get_template(f"{template}.html.j2").render(station=desk.station, **values)
@@ -52,6 +54,11 @@ def _seconds_after(later: str, earlier: str) -> float:
     return (datetime.fromisoformat(later) - datetime.fromisoformat(earlier)).total_seconds()
 
 
+def _channel_title(name: str) -> str:
+    quantity, _, module = name.partition("_")
+    return f"{module} {_QUANTITIES.get(quantity, quantity)}".strip()
+
+
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -70,6 +77,7 @@ _TEMPLATES.filters |= {
     "number": _number,
     "duration": _duration,
     "seconds_after": _seconds_after,
+    "channel_title": _channel_title,
     "counted": _count,
     "guidance_text": lambda guidance: Guidance(**guidance).text,
 }

@@ -1,12 +1,10 @@
 """Shows the same reports as the commands write, with the console's bar on top so that Stop stays in view."""
 
-from concurrent.futures import Future
-from pathlib import Path
-
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
+from daq.api.desk import Report
 from daq.api.fleet import fleet_report
 from daq.api.guard import POLICY
 from daq.api.history import SweepId, sweep_report
@@ -28,7 +26,7 @@ async def fleet_report_page(request: Request, desk: TheDesk, name: str) -> Respo
     return await _show(request, await fleet_report(desk), name, "fleet")
 
 
-async def _show(request: Request, report: tuple[Path, Future[None]], name: str, prefix: str) -> Response:
+async def _show(request: Request, report: Report, name: str, prefix: str) -> Response:
     if name.endswith(".html") and not report[1].done():
         return page(request, "waiting", status=202)
     path = await report_file(report, name)

@@ -11,7 +11,6 @@ from config import Station, load_station
 from config.examples import example_station
 from daq.demo.yard import store_yard
 from daq.instruments import Instruments
-from daq.service.tasks.fleet import store_rates
 from daq.store import Database, SweepStore
 from daq.sweep import run_sweep
 from drivers.clock import Clock, SimulatedClock
@@ -20,7 +19,7 @@ from simulators.yard import simulate_yard
 
 # A ten-minute sweep then takes about one: quick to watch, and slow enough to stop.
 _SPEED = 12
-_EARLIER_SWEEPS = {9: "Before cleaning the modules.", 2: "After cleaning the modules."}
+_EARLIER_SWEEPS = {9: "Five reference modules, as received.", 2: "The same modules, a week later."}
 _QUICK_SWEEP = {"step_deg": 10.0, "max_aoi_deg": 80.0, "dwell_s": 15.0}
 _YARD_DAYS, _YARD_SYSTEMS = 1461, 12
 _METERED_KW = 5.0
@@ -31,23 +30,24 @@ def station_with_history(folder: Path) -> Iterator[tuple[Station, Clock]]:
     """Its instruments answer while this is open. It is noon there, whatever the time is here."""
     (folder / "station.toml").write_text(example_station(simulated=True), encoding="utf-8")
     station = load_station(folder)
-    station = station.model_copy(update={"service": station.service.model_copy(update={"backups_kept": 0})})
-    now = simulation_of(station).start
+    service = station.service.model_copy(update={"backups_kept": 0})
+    # A cloud at the first step would end a newcomer's first sweep.
+    clear = simulation_of(station).model_copy(update={"clouds_per_hour": 0.0})
+    station, now = station.model_copy(update={"service": service, "simulation": clear}), clear.start
     assert now
     with Database(station.database) as database:
         for days_ago, notes in _EARLIER_SWEEPS.items():
             _sweep(station, database, now - timedelta(days_ago), notes)
         _store_energy(station, database, now.date())
-        store_rates(database, now)
     clock = SimulatedClock(now, speed=_SPEED, free_running=True)
     with SimulatedStation(station, clock):
         yield station, clock
 
 
 def _sweep(station: Station, database: Database, start: datetime, notes: str) -> None:
-    clear = simulation_of(station).model_copy(update={"clouds_per_hour": 0.0, "seed": start.day})
+    reseeded = simulation_of(station).model_copy(update={"seed": start.day})
     station = station.model_copy(
-        update={"sweep": station.sweep.model_copy(update=_QUICK_SWEEP), "simulation": clear}
+        update={"sweep": station.sweep.model_copy(update=_QUICK_SWEEP), "simulation": reseeded}
     )
     clock = SimulatedClock(start)
     with SimulatedStation(station, clock), Instruments.of(station, clock) as instruments:

@@ -28,7 +28,7 @@ from daq.service.sensors import OrientationWatch, WindWatch
 from daq.service.sweeps import SweepRun, SweepRunner
 from daq.service.timetable import SweepTimetable
 from daq.service.tracker import TrackerKeeper
-from daq.service.upkeep import Backup, FleetRefresh
+from daq.service.upkeep import Backup, FleetRefresh, derive_days
 from daq.store import Database
 from drivers.clock import Clock
 
@@ -196,7 +196,9 @@ class Service:
         if self.station.service.backups_kept:
             backup = Backup(self.station, self._outbox)
             self._add("backup", backup.make_if_due, backup.daily, _MAKE_UP_S)
-        self._fleet = FleetRefresh(self.station, self._outbox, self._closing)
+        if self.station.meters:
+            self._add("daily energy", lambda: derive_days(self._outbox, self.sweeps), _MAKE_UP_S)
+        self._fleet = FleetRefresh(self.station, self._outbox, self.sweeps, self._closing)
         self._fleet_job = self._add("fleet", self._fleet.refresh_if_due, self._fleet.daily, _MAKE_UP_S)
 
     def _add_rig_jobs(self) -> None:

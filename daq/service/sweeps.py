@@ -92,12 +92,18 @@ class SweepRunner:
         self._on_end = on_end
         self._runs: deque[SweepRun] = deque(maxlen=_RUNS_KEPT)
         self._imports = 0
+        self._is_sqlite = not station.database.startswith(("postgres://", "postgresql://", "postgresql+"))
         self._lock = threading.Lock()
 
     @property
     def active(self) -> SweepRun | None:
         run = self.find()
         return run if run and not run.ended.is_set() else None
+
+    @property
+    def needs_write_lock(self) -> bool:
+        """SQLite has one writer at a time. Any other would keep a sweep from storing, and so from its steps."""
+        return self._is_sqlite and self.active is not None
 
     def find(self, number: int | None = None) -> SweepRun | None:
         """The latest, or one of the last few by its number."""
@@ -106,7 +112,10 @@ class SweepRunner:
 
     @contextlib.contextmanager
     def held_off(self) -> Iterator[None]:
-        """For an import, which takes SQLite's only write lock, and would keep a sweep from storing its readings."""
+        """For an import, which writes for long. On SQLite, it and a sweep exclude each other."""
+        if not self._is_sqlite:
+            yield
+            return
         with self._lock:
             if self._runs and not self._runs[-1].ended.is_set():
                 raise SweepRefused("A sweep is writing to the database. Try again when it has ended.")

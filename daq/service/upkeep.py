@@ -1,4 +1,4 @@
-"""The daily jobs. Each asks what it last made, so one that was missed or failed is made up for."""
+"""The database's upkeep. Each job asks what it last made, so one that was missed or failed is made up for."""
 
 import contextlib
 import logging
@@ -9,15 +9,24 @@ from pathlib import Path
 
 from config import Station
 from daq.errors import StoreError
+from daq.service.claim import folder_of
 from daq.service.outbox import Outbox
 from daq.service.schedule import Daily
+from daq.service.sweeps import SweepRunner
 from daq.service.tasks import fleet
 from daq.service.tasks.fleet import FLEET_RESULT
 from daq.service.workers import Worker
-from daq.store import ReadingStore, ResultStore, back_up
+from daq.store import Catalogue, DailyStore, ReadingStore, back_up
 
 _SHORTEST_RECORD = timedelta(days=365)
 _log = logging.getLogger(__name__)
+
+
+def derive_days(outbox: Outbox, sweeps: SweepRunner) -> None:
+    """So that no page has months of polls to work through. The database has a condition of its own."""
+    if not sweeps.active:
+        with contextlib.suppress(StoreError):
+            DailyStore(outbox.database()).refresh()
 
 
 class Backup:
@@ -44,12 +53,15 @@ class Backup:
 class FleetRefresh:
     """The analysis runs in a process of its own, so that it delays no step of a sweep and no stop."""
 
-    def __init__(self, station: Station, outbox: Outbox, closing: threading.Event) -> None:
+    def __init__(
+        self, station: Station, outbox: Outbox, sweeps: SweepRunner, closing: threading.Event
+    ) -> None:
         self.daily = Daily(station.service.fleet_at, station.site.zone)
         self.is_running = False
         self.is_asked_for = False
         self._station = station
         self._outbox = outbox
+        self._sweeps = sweeps
         self._closing = closing
         self._failure: tuple[datetime, str] | None = None
 
@@ -59,7 +71,7 @@ class FleetRefresh:
         if self.is_asked_for or self._is_due(slot, now):
             self.is_running, self.is_asked_for = True, False
             try:
-                problem = self._analyse(now)
+                problem = self._analyse()
             finally:
                 self.is_running = False
             self._failure = (slot, problem) if problem else None
@@ -71,17 +83,21 @@ class FleetRefresh:
         if has_failed or not self._station.service.refresh_fleet or self._outbox.condition.state == "down":
             return False
         database = self._outbox.database()
-        latest = ResultStore(database).latest(FLEET_RESULT)
-        if latest and slot <= latest[0] <= now:
+        latest = Catalogue(database).result_time(FLEET_RESULT)
+        if latest and slot <= latest <= now:
             return False
         return any(
             each.last_time - each.first_time >= _SHORTEST_RECORD
             for each in ReadingStore(database).summaries()
         )
 
-    def _analyse(self, now: datetime) -> str | None:
+    def _analyse(self) -> str | None:
+        while self._sweeps.needs_write_lock:
+            if self._closing.wait(0.2):
+                return None
+        now = self._outbox.journal.clock.now()
         with contextlib.closing(Worker("fleet's rates", niceness=10)) as worker:
-            refreshed = worker.submit(fleet.refresh, self._station.database, now)
+            refreshed = worker.submit(fleet.refresh, self._station.database, now, folder_of(self._station))
             while not wait([refreshed], timeout=0.2).done:
                 if self._closing.is_set():
                     return None

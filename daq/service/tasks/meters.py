@@ -9,19 +9,25 @@ from zoneinfo import ZoneInfo
 
 from analysis.energy import Days
 from daq.service.tasks import database_at
-from daq.store import DailyStore, Kind, ReadingStore, SeriesSummary, System, SystemStore
+from daq.store import Catalogue, Kind, ReadingStore, SeriesSummary, System, SystemStore
 from daq.store.daily import QUALITY_NAMES
 from daq.store.series import ENERGY_KINDS
 
 
-def overview(location: str, today: date, days: int, offset: int, limit: int) -> dict[str, Any]:
+def overview(
+    location: str, today: date, days: int, offset: int, limit: int, *, derive: bool
+) -> dict[str, Any]:
     database = database_at(location)
     every = list(SystemStore(database).all().values())
     chosen, start = every[offset : offset + limit], today - timedelta(days - 1)
     series: dict[str, list[SeriesSummary]] = {}
     for summary in ReadingStore(database).summaries():
         series.setdefault(summary.series.system, []).append(summary)
-    found = dict(DailyStore(database).stream(systems=[each.name for each in chosen], start=start, end=today))
+    found = dict(
+        Catalogue(database)
+        .days(derive=derive)
+        .stream(systems=[each.name for each in chosen], start=start, end=today)
+    )
     systems = []
     for system in chosen:
         record = _record(system, series.get(system.name, []))
@@ -29,24 +35,26 @@ def overview(location: str, today: date, days: int, offset: int, limit: int) -> 
     return {"start": start, "end": today, "total": len(every), "systems": systems}
 
 
-def one_system(location: str, name: str, today: date, end: date | None, days: int) -> dict[str, Any]:
+def one_system(
+    location: str, name: str, today: date, end: date | None, days: int, *, derive: bool
+) -> dict[str, Any]:
     """By default, the days up to its last reading."""
     database = database_at(location)
     record = _record(SystemStore(database).get(name), ReadingStore(database).summaries(system=name))
     end = end or record["last_day"] or today
     start = end - timedelta(days - 1)
-    found = dict(DailyStore(database).stream(systems=[name], start=start, end=end))
+    found = dict(Catalogue(database).days(derive=derive).stream(systems=[name], start=start, end=end))
     return record | {"start": start, "end": end} | _energy(record, found.get(name), start, end, today)
 
 
-def daily_csv(location: str, name: str) -> bytes:
+def daily_csv(location: str, name: str, *, derive: bool) -> bytes:
     from daq.reports.csv_files import write_csv
 
     database = database_at(location)
     SystemStore(database).get(name)
     rows = (
         (day.isoformat(), name, kwh, quality)
-        for _, days in DailyStore(database).stream(systems=[name])
+        for _, days in Catalogue(database).days(derive=derive).stream(systems=[name])
         for day, (kwh, quality) in _by_date(days).items()
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -94,6 +102,9 @@ def _energy(
     days: list[dict[str, Any]] = []
     for day in (start + timedelta(number) for number in range((end - start).days + 1)):
         kwh, quality = known.get(day, (None, "missing" if first <= day <= last else None))
+        if day == today and quality == "missing":
+            # Its first reading alone gives no energy.
+            kwh = quality = None
         days.append({"date": day.isoformat(), "kwh": kwh, "quality": quality})
     runs = groupby(days, lambda day: day["quality"] not in ("ok", "partial", None))
     gaps = [[day["date"] for day in run] for is_gap, run in runs if is_gap]

@@ -1,11 +1,17 @@
 """A service in this process, on a clock that only the test and the tracker's moves advance."""
 
 import contextlib
+import time
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
+import httpx
+from fastapi import FastAPI
+
 from config import Station, load_station
+from daq.api import listen, serving
+from daq.console import create_console
 from daq.service import Service
 from daq.store import EventStore, ReadingStore
 from drivers.clock import SimulatedClock
@@ -16,6 +22,14 @@ from tests.support.stations import simulated_tables
 
 class SteppableClock(SimulatedClock):
     step = timedelta()
+    # While this is true, sleeping passes no time: a sweep stays where it is, and still sees a stop.
+    is_held = staticmethod(lambda: False)
+
+    def sleep(self, seconds):
+        if self.is_held():
+            time.sleep(0.02)
+        else:
+            super().sleep(seconds)
 
     def now(self):
         return super().now() + self.step
@@ -28,11 +42,40 @@ class Lab:
     clock: SteppableClock
     simulated: SimulatedStation
     service: Service | None = None
+    app: FastAPI | None = None
 
     @contextlib.contextmanager
     def serving(self):
         with Service(self.station, self.clock) as self.service:
             yield self.service
+
+    @contextlib.contextmanager
+    def browsing(self):
+        """Serves the console too, and gives a client of it."""
+        with self.serving() as service:
+            self.app = create_console(service)
+            with (
+                serving(self.app, listen(0)) as url,
+                httpx.Client(base_url=url, trust_env=False, timeout=120) as client,
+            ):
+                service.announce(url)
+                yield client
+
+    def hold_sweep(self, when):
+        """Time stands still while `when(run)` holds for a sweep that has reported, and is not told to stop."""
+
+        def is_held():
+            run = self.service.sweeps.active
+            return bool(run and run.progress and not run.control.stop_reason and when(run))
+
+        self.clock.is_held = is_held
+
+    def sweep(self, **about):
+        """A whole one. Gives its id."""
+        run = self.service.sweeps.start(**about)
+        until(run.ended.is_set, 120)
+        assert run.outcome.state == "complete"
+        return run.outcome.sweep_id
 
     def instrument(self, name):
         return next(each for each in self.service.health()["instruments"] if each["name"] == name)

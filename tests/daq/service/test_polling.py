@@ -1,4 +1,5 @@
 import errno
+import json
 from datetime import date, timedelta
 
 import pandas as pd
@@ -135,7 +136,7 @@ def test_the_logger_is_collected_through_downtime_a_new_program_and_an_overrun(t
             assert len(lab.events("program_changed")) == len(lab.events("table_reset")) == 1
 
 
-def test_fleet_rates_are_refreshed_by_another_process(tmp_path):
+def test_the_fleet_report_is_made_at_the_start_and_each_night(tmp_path):
     daily_kwh = simulate_yard(systems=5, years=3).daily_kwh
     with meter_lab(tmp_path) as lab:
         with Database(lab.station.database) as database, ImportStore(database).importing("yard") as running:
@@ -143,7 +144,16 @@ def test_fleet_rates_are_refreshed_by_another_process(tmp_path):
                 days = pd.DatetimeIndex(kwh.dropna().index).to_numpy()
                 running.add(Series(name, Kind.INTERVAL, 86400), days, kwh.dropna().to_numpy())
         with lab.serving() as service:
-            _, result = until(lambda: ResultStore(service.database()).latest(FLEET_RESULT), 120)
+            results = ResultStore(service.database())
+            first, _ = until(lambda: results.latest(FLEET_RESULT), 120)
+            until(lambda: not service.health()["fleet_refreshing"])
+            lab.clock.sleep(15.5 * 3600)
+            until(lambda: results.latest(FLEET_RESULT)[0] > first, 120)
+            until(lambda: not service.health()["fleet_refreshing"])
+            second, result = results.latest(FLEET_RESULT)
+    assert f"{second.astimezone(lab.station.site.zone):%d %H:%M}" == "16 03:30"
+    (report,) = (tmp_path / "station-service" / "fleet").glob("*/report.html")
+    assert json.loads(report.with_name("fleet.json").read_text(encoding="utf-8")) == result
     assert {each["name"] for each in result["systems"] + result["excluded"]} >= set(daily_kwh)
 
 

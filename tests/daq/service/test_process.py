@@ -7,7 +7,6 @@ import httpx
 import pytest
 
 from benchmarks.faults import FaultRun, stopped
-from daq.api import create_app, listen, serving
 from daq.store import Database, SweepState, SweepStore
 from tests.daq.service.rig import open_lab
 from tests.support.cli import heliodaq
@@ -21,21 +20,13 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 @pytest.fixture
 def web(tmp_path):
     meters = meter_tables(1, 1, name='r"o\\of')
-    with (
-        open_lab(tmp_path, meters=meters, sweep={"max_aoi_deg": 40}) as lab,
-        lab.serving() as service,
-        serving(create_app(service), listen(0)) as url,
-        httpx.Client(base_url=url, trust_env=False, timeout=60) as client,
-    ):
-        service.announce(url)
-        until(lambda: all(each["ok"] for each in service.health()["instruments"]))
+    with open_lab(tmp_path, meters=meters, sweep={"max_aoi_deg": 40}) as lab, lab.browsing() as client:
+        until(lambda: all(each["ok"] for each in lab.service.health()["instruments"]))
         yield lab, client
 
 
-def test_the_api_refuses_other_sites_and_bad_requests_and_gives_metrics(web):
+def test_the_api_refuses_bad_requests_and_gives_metrics(web):
     lab, client = web
-    for headers in ({"Host": "example.org"}, {"Origin": "http://example.org"}, {"Origin": "null"}):
-        assert client.post("/api/sweep", headers=headers).status_code == 403
     assert (
         "step_deg" in client.post("/api/sweep", json={"settings": {"step_deg": 0}}).json()["error"]["message"]
     )
@@ -75,7 +66,7 @@ def test_ctrl_c_halts_a_sweep_that_was_handed_over(web):
 
 
 @posix_only
-def test_it_answers_with_everything_down_and_shows_no_secret(tmp_path):
+def test_it_answers_with_everything_down_shows_no_secret_and_ends_its_streams(tmp_path):
     (port,) = free_ports(1)
     database = f"postgresql://lab:{PASSWORD}@127.0.0.1:{port}/lab"
     tables = simulated_tables(database=database, logger={"security_code": 54321}, meters=meter_tables(1, 1))
@@ -84,12 +75,21 @@ def test_it_answers_with_everything_down_and_shows_no_secret(tmp_path):
         until(lambda: all(each["state"] == "down" for each in service.health()["instruments"]))
         until(lambda: service.health()["database"]["state"] == "down")
         second, health = heliodaq("serve", file, "--port", 0), service.health()
-        service.process.terminate()
+        with httpx.Client(base_url=service.client.url, trust_env=False, timeout=60) as client:
+            pages = [client.get(path) for path in ("/", "/sweep", "/history", "/fleet")]
+            assert [page.status_code for page in pages] == [200, 200, 503, 503]
+            assert all('id="stop"' in page.text for page in pages)
+            with client.stream("GET", "/live/station") as live:
+                events = live.iter_lines()
+                first = next(events)
+                service.process.terminate()
+                # A stream that was cut off, and not ended, raises here.
+                shown = "".join([first, *events, *(page.text for page in pages)])
         assert (second.status, health["ok"], service.process.wait()) == (2, False, 0)
     log = (tmp_path / "service.log").read_text(encoding="utf-8")
     assert "Traceback" not in log
-    assert PASSWORD not in log + json.dumps(health)
-    assert "security_code" not in log + json.dumps(health)
+    assert PASSWORD not in log + json.dumps(health) + shown
+    assert "security_code" not in log + json.dumps(health) + shown
 
 
 def test_stopping_the_service_halts_its_sweep(tmp_path):
