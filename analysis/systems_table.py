@@ -11,12 +11,13 @@ from typing import Any
 from analysis.notices import InputError, Notice
 from analysis.tables import BadCell, Column, ReadOptions, Table, parse_zone, read_table
 
-__all__ = ["SYSTEM_HEADERS", "SystemFacts", "read_systems_table"]
+__all__ = ["SITE_HEADERS", "SYSTEM_HEADERS", "SystemFacts", "read_systems_table"]
 
 SYSTEM_HEADERS = ("system", "system_name", "system_id", "name")
+SITE_HEADERS = ("site", "site_name", "location")
 _HEADERS = {
     "nameplate_kw": ("nameplate_kw", "nameplate", "kw", "kwp", "capacity", "rating", "rated_power"),
-    "site": ("site", "site_name", "location"),
+    "site": SITE_HEADERS,
     "zone": ("zone", "timezone"),
     "latitude_deg": ("latitude", "lat"),
     "longitude_deg": ("longitude", "lon"),

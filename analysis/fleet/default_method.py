@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from analysis.fleet.common_rate import combine
 from analysis.fleet.events import dips, step_events, stoppages
 from analysis.fleet.joint import JointFit, Track
+from analysis.fleet.meter_marks import unrounded
 from analysis.fleet.regression import TREND, Array, log_slope_to_rate
 from analysis.fleet.result import Estimate, Event, Shift, SiteResult, SystemRate, Trace
 from analysis.fleet.shift import Posterior
@@ -81,7 +82,7 @@ def _track(site: Site, row: int, in_yard: bool) -> Track:
     """Days on which none of the yard ran have no day effect, and are of no use."""
     running = site.kwh[row] > 0
     days = np.flatnonzero(running if in_yard else running & site.yard_ran)
-    return Track(days, np.log(site.kwh[row][days]), in_yard, site.changes(row))
+    return Track(days, np.log(unrounded(site.kwh[row][days])), in_yard, site.changes(row))
 
 
 def _evidence(site: Site, fit: JointFit, row: int, traces: bool) -> _Evidence:

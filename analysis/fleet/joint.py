@@ -13,7 +13,7 @@ from analysis.fleet.regression import TREND, YEAR_DAYS, Array, Days, Mask, SlowW
 from analysis.fleet.steps import Step, step_offsets, weigh_steps
 
 _HARMONICS = 4
-_SEARCH = Search(windows=(10, 45), smallest=0.02)
+_SEARCH = Search(windows=(10, 45), smallest=0.02, smallest_faint=0.03)
 _PASSES = 3
 _SETTLED_STEPS, _SETTLED_CURVE = 0.01, 0.003
 _HALF_WEIGHT_SIGMAS = 2.6
@@ -242,7 +242,8 @@ class JointFit:
         series = {row: self.series(row, self.residuals(row)) for row in rows}
         jumps = {row: find_jumps(series[row][0], _SEARCH, self.tracks[row].declared) for row in rows}
         if len(rows) == len(self.tracks):
-            starts = np.array([jump.day for found in jumps.values() for jump in found], dtype=int)
+            clear = [jump.day for found in jumps.values() for jump in found if not jump.by_chance]
+            starts = np.array(clear, dtype=int)
             nearby = np.convolve(np.bincount(starts, minlength=len(self.design)), np.ones(5), mode="same")
             self._is_rain = nearby >= np.maximum(3, _SHARE_JUMPING_TOGETHER * self._running)
         changed = []

@@ -1,5 +1,6 @@
 """Abrupt changes between neighbouring days of a log yield. Slow loss makes none."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -7,9 +8,10 @@ from statistics import median
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from analysis.fleet.regression import Array, Days, Mask, robust_sd
+from analysis.fleet.regression import YEAR_DAYS, Array, Days, Mask, robust_sd
 
 _JUMP_SIGMAS = 4.0
+_FAINT_SIGMAS, _MOST_FAINT_JUMPS = 2.5, 2
 _OUTLIER_SIGMAS = 4.0
 _MAX_JUMPS = 40
 _LARGE_JUMP, _SIZE_DOUBT = 0.5, 0.02
@@ -18,10 +20,14 @@ _GAP_DAYS_THAT_DOUBLE_VARIANCE = 20
 
 @dataclass(frozen=True)
 class Search:
-    """`windows` are counts of samples on each side of a jump, shortest first."""
+    """`windows` are counts of samples on each side of a jump, shortest first.
+
+    From `smallest_faint` up, a few jumps that noise could well have made are put forward too.
+    """
 
     windows: tuple[int, ...]
     smallest: float
+    smallest_faint: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,17 @@ class Series:
 
 @dataclass(frozen=True)
 class Jump:
-    """`day` is the first at the new level. `in_rain` means that many other systems jumped too."""
+    """`day` is the first at the new level. `in_rain` means that many other systems jumped too.
+
+    For a faint jump, `by_chance` is how often noise alone makes one like it, per year and unit of size.
+    """
 
     day: int
     size: float
     variance: float
     declared: bool = False
     in_rain: bool = False
+    by_chance: float = 0.0
 
 
 def regular_days(series: Series, search: Search) -> Mask:
@@ -63,19 +73,29 @@ def find_jumps(series: Series, search: Search, declared: Sequence[int] = ()) -> 
     total = np.concatenate([[0], np.cumsum(series.weights * series.residuals)])
     forced = {int(at) for at in np.searchsorted(series.days, declared) if 0 < at < count}
     found, scales = sorted(forced), []
+    by_chance: dict[int, float] = {}
+    samples_per_year = count * YEAR_DAYS / (series.days[-1] - series.days[0])
     for window in (window for window in search.windows if count > 2 * window):
         edge = window // 2
         size, variance = (part[edge : count - edge] for part in _sliding_difference(weight, total, window))
         scores = np.abs(size) / np.sqrt(variance)
         scales.append(max(robust_sd(scores), 1e-6))
-        scores *= (np.abs(size) >= search.smallest) & (scores > _JUMP_SIGMAS * scales[-1])
+        scores /= scales[-1]
+        is_notable = (np.abs(size) >= search.smallest) & (scores > _JUMP_SIGMAS)
+        if window == search.windows[-1]:
+            is_notable |= (np.abs(size) >= search.smallest_faint) & (scores > _FAINT_SIGMAS)
+        scores *= is_notable
         if not scores.any():
             continue
         peaks = np.flatnonzero((scores > 0) & (scores == maximum_filter1d(scores, window)))
         apart = edge if window == shortest else window
         for at in (peaks[np.argsort(-scores[peaks])][:_MAX_JUMPS] + edge).tolist():
-            if len(found) < _MAX_JUMPS and all(abs(at - other) > apart for other in found):
+            if len(found) >= _MAX_JUMPS or len(by_chance) >= _MOST_FAINT_JUMPS:
+                break
+            if all(abs(at - other) > apart for other in found):
                 found.append(at)
+                if (sigmas := scores[at - edge]) <= _JUMP_SIGMAS:
+                    by_chance[at] = samples_per_year / window * _peak_density(sigmas, size[at - edge])
     bounds = [0, *sorted(found), count]
     jumps = []
     for earlier, at, later in zip(bounds, bounds[1:], bounds[2:], strict=False):
@@ -92,9 +112,15 @@ def find_jumps(series: Series, search: Search, declared: Sequence[int] = ()) -> 
                 float(change),
                 float(spread + (_SIZE_DOUBT * change) ** 2),
                 declared=at in forced,
+                by_chance=by_chance.get(at, 0.0),
             )
         )
     return jumps
+
+
+def _peak_density(sigmas: float, size: float) -> float:
+    """Roughly, the peaks of that height in a sliding difference of noise, per window and unit of size."""
+    return sigmas**2 * math.exp(-(sigmas**2) / 2) / math.sqrt(math.tau) * sigmas / abs(size)
 
 
 def _sliding_difference(weight: Array, total: Array, window: int) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.fleet.regression import Array, Days
 from analysis.fleet.sites import listed
 from analysis.notices import InputError, Notice
-from analysis.systems_table import SYSTEM_HEADERS
+from analysis.systems_table import SITE_HEADERS, SYSTEM_HEADERS, SystemFacts
 from analysis.tables import Column, ReadOptions, Table, normalise, quantity_of, read_table
 
 __all__ = ["read_daily_kwh", "read_insolation", "read_rates"]
@@ -22,18 +22,22 @@ _MAX_CELLS = 200_000_000
 
 def read_daily_kwh(
     paths: Sequence[Path], options: ReadOptions | None = None
-) -> tuple[pd.DataFrame, list[Notice]]:
-    """kWh by date with a column for each system, and warnings. Files may overlap where they agree."""
+) -> tuple[pd.DataFrame, dict[str, SystemFacts], list[Notice]]:
+    """kWh by date with a column for each system, the sites that long files state, and warnings.
+
+    Files may overlap where they agree.
+    """
     parts, notices = [], []
+    facts: dict[str, SystemFacts] = {}
     for path in paths:
         table = read_table(path, options)
         is_long = table.matching(*SYSTEM_HEADERS) and (
             table.matching(*_ENERGY_HEADERS) or len(table.columns) == 3
         )
-        part, skipped = _long(table) if is_long else _wide(table)
+        part, skipped = _long(table, facts) if is_long else _wide(table)
         parts.append(part)
         notices += table.notices + skipped
-    return (parts[0] if len(parts) == 1 else _merged(paths, parts)), notices
+    return (parts[0] if len(parts) == 1 else _merged(paths, parts)), facts, notices
 
 
 def read_rates(path: Path, options: ReadOptions | None = None) -> tuple[pd.DataFrame, list[Notice]]:
@@ -57,7 +61,7 @@ def read_insolation(
     """Daily horizontal insolation in any one unit: for all sites, or by site if there is such a column."""
     table = read_table(path, options)
     values = table.numbers(table.find(*_INSOLATION_HEADERS))
-    site_column = table.find("site", required=False)
+    site_column = table.find(*SITE_HEADERS, required=False)
     sites = pd.Categorical([""] * len(table)) if site_column is None else table.categories(site_column)
     by_site = {str(site): column for site, column in _pivot(table, sites, values).items()}
     return (by_site[""] if site_column is None else by_site), table.notices
@@ -67,6 +71,11 @@ def _dates(table: Table) -> tuple[Days, pd.DatetimeIndex]:
     """Each row's place among the distinct dates, and those dates in order."""
     codes, dates = pd.factorize(table.stamps(table.time_column()).wall.normalize(), sort=True)
     return codes, pd.DatetimeIndex(dates, name="date")
+
+
+def _time_indices(time: Column) -> set[int | None]:
+    """A date may be spread over several columns."""
+    return {time.index, time.clock_index, *(index for _, index in time.parts)}
 
 
 def _names(table: Table, column: Column) -> "pd.Categorical[str]":
@@ -79,11 +88,15 @@ def _names(table: Table, column: Column) -> "pd.Categorical[str]":
     return names
 
 
-def _long(table: Table) -> tuple[pd.DataFrame, list[Notice]]:
-    names = _names(table, table.find(*SYSTEM_HEADERS))
-    kwh = table.numbers(table.find(*_ENERGY_HEADERS), "kWh")
-    notices = []
-    if quality := table.find("quality", required=False):
+def _long(table: Table, facts: dict[str, SystemFacts]) -> tuple[pd.DataFrame, list[Notice]]:
+    """Adds to `facts`."""
+    name, energy = table.find(*SYSTEM_HEADERS), table.find(*_ENERGY_HEADERS)
+    site, quality = table.find(*SITE_HEADERS, required=False), table.find("quality", required=False)
+    names, kwh = _names(table, name), table.numbers(energy, "kWh")
+    notices = _skipped(table, [column for column in (name, energy, site, quality) if column])
+    if site:
+        _add_sites(table, names, site, facts)
+    if quality:
         flags = table.categories(quality)
         is_flagged = ~flags.isin([flag for flag in flags.categories if flag.casefold() in ("ok", "")])
         if count := np.count_nonzero(is_flagged & np.isfinite(kwh)):
@@ -92,6 +105,25 @@ def _long(table: Table) -> tuple[pd.DataFrame, list[Notice]]:
             )
         kwh[is_flagged] = np.nan
     return _pivot(table, names, kwh), notices
+
+
+def _add_sites(
+    table: Table, names: "pd.Categorical[str]", column: Column, facts: dict[str, SystemFacts]
+) -> None:
+    pairs = pd.DataFrame({"name": names, "site": table.categories(column)}).drop_duplicates()
+    for row, name, site in pairs.itertuples():
+        if site and facts.setdefault(name, SystemFacts(name, site=site)).site != site:
+            raise InputError(
+                f"{table.where(row, column)}: {name!r} is also at {facts[name].site!r}. "
+                "Give each system one site, and a name that no other site uses."
+            )
+
+
+def _skipped(table: Table, used: list[Column]) -> list[Notice]:
+    kept = _time_indices(table.time_column()) | {column.index for column in used}
+    skipped = [column.header for column in table.columns if column.index not in kept]
+    message = f"{table.path}: not read as a system's energy: {listed(skipped)}."
+    return [Notice("skipped_columns", message)] if skipped else []
 
 
 def _pivot(table: Table, names: "pd.Categorical[str]", values: Array) -> pd.DataFrame:
@@ -108,8 +140,7 @@ def _pivot(table: Table, names: "pd.Categorical[str]", values: Array) -> pd.Data
 
 def _wide(table: Table) -> tuple[pd.DataFrame, list[Notice]]:
     time = table.time_column()
-    others = [column for column in table.columns if column.index not in (time.index, time.clock_index)]
-    columns = [column for column in others if _is_system(table, column)]
+    columns = [c for c in table.columns if c.index not in _time_indices(time) and _is_system(table, c)]
     if not columns:
         raise InputError(
             f"{table.path} has no column of daily energy. Give `date` and a column of kWh for each system, "
@@ -126,10 +157,7 @@ def _wide(table: Table) -> tuple[pd.DataFrame, list[Notice]]:
         rows, kwh = kwh, kwh.groupby(level=0).first()
         for row in np.flatnonzero((np.abs(rows.to_numpy() - kwh.to_numpy()[day]) > 0).any(axis=1))[:1]:
             raise _repeated(table, int(row), dates[day[row]])
-    kept = {column.index for column in columns}
-    skipped = [column.header for column in others if column.index not in kept]
-    message = f"{table.path}: not read as a system's energy: {listed(skipped)}."
-    return kwh, [Notice("skipped_columns", message)] if skipped else []
+    return kwh, _skipped(table, columns)
 
 
 def _is_system(table: Table, column: Column) -> bool:

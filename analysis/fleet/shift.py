@@ -69,8 +69,9 @@ class ShiftModel:
     """
 
     def __init__(self, relative: Array, u: Array, stray_share: float = 0.0) -> None:
-        lowest = float(relative.min()) - _MARGIN
-        step = (float(relative.max()) + _MARGIN - lowest) / (_POINTS // 2)
+        margin = max(_MARGIN, 5 * float(u.min()))
+        lowest = float(relative.min()) - margin
+        step = (float(relative.max()) + margin - lowest) / (_POINTS // 2)
         self.grid = lowest + step * np.arange(_POINTS // 2, dtype=np.float64)
         self._step = step
         self._stray_density = max(stray_share / (2 * _MARGIN), 1e-12)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from analysis.fleet.meter_marks import blank_frozen_spells, mark_idle
 from analysis.fleet.regression import YEAR_DAYS, Array, Days, Mask
 from analysis.fleet.result import Exclusion
 from analysis.notices import InputError, Notice
@@ -15,7 +16,6 @@ from analysis.systems_table import SystemFacts
 
 MIN_MONTHS, MIN_DAYS = 21, 180
 MAX_YEARS = 60
-_IDLE_SHARE = 0.003
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,17 @@ def split_sites(
     sites: list[Site] = []
     for name, rows in sorted(by_site.items()):
         kwh = np.full((len(rows), day.max() + 1), np.nan)
+        frozen = []
         for line, row in zip(kwh, rows, strict=True):
             line[day] = values[row]
-            _mark_idle(line)
+            mark_idle(line)
+            if blank_frozen_spells(line):
+                frozen.append(facts[row].name)
         sun = insolation.get(name) if isinstance(insolation, Mapping) else insolation
         whole = Site(name, dates.min().date(), kwh, tuple(facts[row] for row in rows))
+        if frozen:
+            message = f"One value repeats for days on end at {listed(frozen)}. Those days were left out."
+            whole = replace(whole, warnings=(whole.notice("frozen_values", message),))
         sites += [_with_insolation(site, sun) for site in _comparable_parts(whole)]
     return sites
 
@@ -99,23 +105,18 @@ def _calendar_days(index: pd.Index) -> pd.DatetimeIndex:
     return dates
 
 
-def _mark_idle(kwh: Array) -> None:
-    """Standby use and meter noise are no output. A large negative value is a code for no reading."""
-    positive = kwh[(kwh > 0) & (kwh < np.inf)]
-    rank = len(positive) * 3 // 4
-    good_day = np.partition(positive, rank)[rank] if len(positive) else 0.0
-    kwh[(kwh < -good_day / 2) | np.isinf(kwh)] = np.nan
-    kwh[kwh <= _IDLE_SHARE * good_day] = 0
-
-
 def _why_unusable(kwh: Array) -> str | None:
     days = np.flatnonzero(kwh > 0)
     if not len(days):
         return "No day has any output. Generation must be positive kWh."
     if not is_long_enough(days):
+        if len(days) > 2 and (apart := np.diff(days).min()) >= 7:
+            return (
+                f"The values are {apart} or more days apart. Give each day's kWh, not weekly or monthly sums."
+            )
         months = (days[-1] - days[0] + 1) / YEAR_DAYS * 12
         return (
-            f"The record is too short: {len(days)} days with output over {months:.1f} months. "
+            f"The record is too short: output on {len(days)} of its days, over {months:.1f} months. "
             f"A rate needs {MIN_DAYS} days over {MIN_MONTHS} months, to tell a trend from the seasons."
         )
     changes = np.diff(kwh[days])
@@ -132,7 +133,7 @@ def _comparable_parts(site: Site) -> Iterator[Site]:
     groups = list(
         _overlapping(site.kwh > 0, site.in_yard, [row for row, why in enumerate(reasons) if not why])
     )
-    yield replace(_part(site, groups[0] if groups else []), excluded=excluded)
+    yield replace(_part(site, groups[0] if groups else []), excluded=excluded, warnings=site.warnings)
     for number, rows in enumerate(groups[1:], start=2):
         part = _part(site, rows)
         names = listed([facts.name for facts in part.facts])

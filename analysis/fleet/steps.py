@@ -109,7 +109,7 @@ def _with_shared_edges_split(jumps: Sequence[Jump]) -> list[Jump]:
 
 def _options(jumps: Sequence[Jump], years: float) -> list[_Option]:
     """Each jump as a step, in order, then the credible episodes."""
-    small = sum(abs(jump.size) < 3 * _MEAN_FADING_JUMP for jump in jumps)
+    small = sum(abs(jump.size) < 3 * _MEAN_FADING_JUMP and not jump.by_chance for jump in jumps)
     fading = [_fading_density(jump, max(small - 1, 0) / years) for jump in jumps]
     options = []
     for number, jump in enumerate(jumps):
@@ -140,7 +140,7 @@ def _fading_density(jump: Jump, others_per_year: float) -> float:
     """Per year and unit of size. A system with many small jumps is one that soils, and dust goes all at once."""
     per_year = (others_per_year + _FEWEST_FADING_PER_YEAR) * (0.7 if jump.size > 0 else 0.3)
     usual = per_year * _exponential(jump.size, _MEAN_FADING_JUMP) * (_RAIN_ODDS if jump.in_rain else 1)
-    return usual + _WILD_JUMPS_PER_YEAR * _exponential(jump.size, _MEAN_STEP)
+    return usual + jump.by_chance + _WILD_JUMPS_PER_YEAR * _exponential(jump.size, _MEAN_STEP)
 
 
 def _undoing_density(opening: Jump, closing: Jump) -> float:

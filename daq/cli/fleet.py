@@ -110,7 +110,6 @@ def _load(
     from analysis.systems_table import read_systems_table
 
     stated, notices = read_systems_table(systems, options) if systems else ({}, [])
-    facts: dict[str, SystemFacts] = {}
     if db:
         from daq.fleet import load_fleet
         from daq.store import Database
@@ -118,7 +117,7 @@ def _load(
         with Database(db, create=False) as database:
             daily_kwh, facts = load_fleet(database, None if systems else site)
     else:
-        daily_kwh, file_notices = read_daily_kwh(files, options)
+        daily_kwh, facts, file_notices = read_daily_kwh(files, options)
         notices = file_notices + notices
     for name, given in stated.items():
         facts[name] = replace(

@@ -125,6 +125,32 @@ def test_fast_and_quickening_loss_makes_no_step():
     assert not any(system.events for system in analyse_fleet(daily).systems)
 
 
+def test_a_step_too_faint_to_stand_out_is_shown_by_the_whole_record():
+    daily, truth = rough_fleet(2, RATES, faults=False, noise=0.06)
+    daily.loc["2014-08-10":, "S0"] *= 0.9
+    # Taken for a trend, the step would add a loss of 3 %/yr.
+    assert analyse_fleet(daily).systems[0].rate == pytest.approx(truth["S0"], abs=1)
+
+
+def test_whole_kwh_hide_no_loss():
+    yard = simulate_yard(3, systems=4)
+    exact, rounded = (
+        analyse_fleet(table)
+        for table in (yard.daily_kwh, (12 * yard.daily_kwh / yard.daily_kwh.max()).round())
+    )
+    assert [s.rate for s in rounded.systems] == pytest.approx([s.rate for s in exact.systems], abs=0.25)
+    assert codes(rounded) == []
+
+
+def test_a_frozen_value_is_a_gap():
+    daily, truth = fleet()
+    daily.loc["2016-03-01":"2016-09-20", "S0"] = daily.S0["2016-03-01"]
+    result = analyse_fleet(daily)
+    assert [str(event) for event in result.systems[0].events] == ["gap from 2016-03-01 to 2016-09-20"]
+    assert codes(result) == ["frozen_values"]
+    assert_rates_hold(result, truth)
+
+
 def test_a_declared_change_too_small_to_find_is_honoured():
     daily, truth = fleet()
     daily.loc["2014-09-01":, "S0"] *= 1.015
@@ -182,8 +208,10 @@ def test_systems_that_never_ran_together_are_analysed_apart():
 def test_unusable_systems_are_excluded_with_reasons():
     daily, _ = fleet(RATES[:1])
     daily = daily.assign(short=daily.S0[:400], dead=0.0, stuck=7.0, register=daily.S0.cumsum())
+    daily["monthly"] = daily.S0.resample("MS").sum()
     reasons = {exclusion.name: exclusion.reason for exclusion in analyse_fleet(daily).excluded}
     words = {"short": "too short", "dead": "No day", "stuck": "repeats", "register": "register"}
+    words["monthly"] = "28 or more days apart"
     assert reasons.keys() == words.keys()
     assert all(words[name] in reason for name, reason in reasons.items())
     nothing = analyse_fleet(daily[["short"]])

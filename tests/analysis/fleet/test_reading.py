@@ -28,12 +28,17 @@ def files(folder, *texts):
             ],
             ["flagged_days"],
         ),
+        (["year,month,day,a,b\n2020,1,1,1.5,\n2020,1,2,2.5,4\n"], []),
+        (
+            ["date,system,kwh,kw\n2020-01-01,a,1.5,1\n2020-01-02,b,4,1\n2020-01-02,a,2.5,1\n"],
+            ["skipped_columns"],
+        ),
         (["date,kwh\n2020-01-01,1.5\n2020-01-02,2.5\n", "date,kwh\n2020-01-02,4\n"], []),
         (["date,a\n2020-01-01,1.5\n", "date,a,b\n2020-01-01,1.5,\n2020-01-02,2.5,4\n"], []),
     ],
 )
 def test_every_layout_gives_the_same_table(tmp_path, texts, codes):
-    daily, notices = read_daily_kwh(files(tmp_path, *texts))
+    daily, _, notices = read_daily_kwh(files(tmp_path, *texts))
     assert {
         name: daily[name].dropna().rename(lambda day: f"{day:%Y-%m-%d}").to_dict() for name in daily
     } == EXPECTED
@@ -48,6 +53,7 @@ def test_every_layout_gives_the_same_table(tmp_path, texts, codes):
         (["date,system,kwh\n2020-01-01,,1\n2020-01-02,a,1\n"], "line 2.*no name"),
         (["date,a\n2020-01-01,1\n2020-01-02,1o\n"], "line 3.*not a number"),
         (["date,a (kW)\n2020-01-01,1\n"], "no column of daily energy"),
+        (["date,system,site,kwh\n2020-01-01,a,east,1\n2020-01-02,a,west,1\n"], "line 3.*also at 'east'"),
         (["date,a,a\n2020-01-01,1,2\n"], "'a'"),
         (["date,x\n2020-01-01,1\n", "date,x\n2020-01-01,2\n"], "earlier file"),
     ],
@@ -66,3 +72,14 @@ def test_bad_rates_name_their_line(tmp_path, row, complaint):
 def test_insolation_may_be_given_by_site(tmp_path):
     by_site, _ = read_insolation(*files(tmp_path, "date,site,ghi\n2020-01-01,east,5\n2020-01-01,west,6\n"))
     assert {site: series.tolist() for site, series in by_site.items()} == {"east": [5], "west": [6]}
+
+
+def test_a_long_file_may_state_sites(tmp_path):
+    text = (
+        "date,system,site,kwh\n2020-01-01,a,east,1\n2020-01-02,a,,1\n2020-01-01,b,west,2\n2020-01-01,c,,2\n"
+    )
+    _, facts, notices = read_daily_kwh(files(tmp_path, text))
+    assert ({name: system.site for name, system in facts.items()}, notices) == (
+        {"a": "east", "b": "west"},
+        [],
+    )

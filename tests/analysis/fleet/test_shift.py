@@ -59,6 +59,11 @@ def test_the_convolution_matches_the_closed_form():
     assert posterior.mass == pytest.approx(exact / exact.sum(), abs=0.02 * posterior.mass.max())
 
 
+def test_very_unsure_rates_give_a_wide_shift():
+    # With next to no loss, the shift is the mean of two readings of u = 10.
+    assert ShiftModel(np.zeros(2), np.full(2, 10.0)).with_fixed_mu(0.1).sd == pytest.approx(50**0.5, rel=0.03)
+
+
 def test_ten_thousand_rates_find_a_known_shift():
     rng = np.random.default_rng(0)
     u = rng.uniform(0.05, 0.5, 10_000)
