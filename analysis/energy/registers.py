@@ -24,13 +24,15 @@ MEMORY_US = 7 * DAY_US
 MEMORY_READINGS = 8
 
 _NEAR_MIDNIGHT_US = 2 * HOUR_US
+# A meter that is read once a day, this near midnight, is read in the dark.
+_DARK_US = 3 * HOUR_US
 _NEGLIGIBLE_SHARE = 0.005
 _ABRUPT_KW = 5.0
 _ABRUPT_RATIO = 10
 _LIKELY_RATIO = 3
 _IMPOSSIBLE_RATIO = 30
 _IMPOSSIBLE_ALONE_KW = 1e5
-_USUAL_ROLLOVERS_KWH = np.sort([*10.0 ** np.arange(3, 10), 2**31 / 1000, 2**32 / 1000])
+_USUAL_ROLLOVERS_KWH = np.sort([*10.0 ** np.arange(3, 10), 2**16, 2**31 / 1000, 2**32 / 1000])
 
 
 @dataclass(frozen=True)
@@ -219,7 +221,8 @@ def _unsure(steps: Steps, pieces: Pieces, day_kwh: Floats) -> Ints:
     cut = pieces.cut
     span = pieces.span[cut]
     start, end = steps.time_us[span], steps.time_us[span + 1]
-    near_us = np.minimum((end - start) // 10, _NEAR_MIDNIGHT_US)
+    is_daily = np.abs(end - start - DAY_US) <= _DARK_US
+    near_us = np.where(is_daily, _DARK_US, np.minimum((end - start) // 10, _NEAR_MIDNIGHT_US))
 
     def is_known(midnight: Ints) -> Flags:
         return np.asarray(np.minimum(midnight - start, end - midnight) <= near_us)

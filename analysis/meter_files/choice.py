@@ -12,7 +12,7 @@ from analysis.notices import InputError, Notice
 
 _WANTED = (Role.PRODUCTION, Role.UNSTATED, Role.EXPORT)
 _HOMES = ("home", "house", "haus", "huis", "casa", "maison")
-_FORMS = ("register", "interval", None, "today")
+_SUM_TOLERANCE = 0.005
 _LISTED = 12
 
 
@@ -93,6 +93,12 @@ def _production(
         return _fleet(path, [h for h in own if not h.is_sum], layout, survey, notices)
     if generic:
         best = _best(generic, survey)
+        if total := _total_of_the_rest(own, survey):
+            message = f"{path}: {total.column.header!r} is the sum of other columns, and only it was read."
+            notices.append(
+                Notice("skipped_columns", f"{message} To read its parts, name them with --column.")
+            )
+            return [total]
         rivals = [h for h in named if (h.quantity == best[0].quantity or layout.is_fleet) and not h.is_dc]
         if best[0].role != Role.PRODUCTION and not best[0].is_plain:
             best += [h for h in rivals if h.quantity == best[0].quantity]
@@ -138,25 +144,52 @@ def _is_alive(header: Header, survey: Survey) -> bool:
     return header.column.index in survey.unreadable or any(shape.high > 0 for shape in shapes)
 
 
+def _shape(header: Header, survey: Survey) -> Shape:
+    return Shape.pooled(survey.shapes[header.column.index].values())
+
+
+def _total_of_the_rest(headers: list[Header], survey: Survey) -> Header | None:
+    """A column called total whose values are those of all its like added up, as over inverters or phases."""
+    totals = [h for h in headers if h.is_generic and h.says_total and not h.is_sum]
+    if len(totals) != 1:
+        return None
+    total = totals[0]
+    parts = [h for h in headers if h is not total and not h.is_dc]
+    if not parts or any(h.is_generic or h.column.unit != total.column.unit for h in parts):
+        return None
+    whole = _shape(total, survey).total
+    is_sum = abs(sum(_shape(h, survey).total for h in parts) - whole) < _SUM_TOLERANCE * whole
+    return total if is_sum else None
+
+
 def _best(headers: list[Header], survey: Survey) -> list[Header]:
-    """Production before a mere "energy", AC before DC, energy before power, and a register before its steps."""
+    """Production before a mere "energy", AC before DC, and then the form that gives the truest days."""
 
     def rank(header: Header) -> tuple[int, ...]:
-        is_power = header.quantity == "power"
-        form = Shape.pooled(survey.shapes[header.column.index].values()).kind
         return (
             not _is_alive(header, survey),
             header.quantity is None and header.role != Role.PRODUCTION,
             header.is_dc,
             header.role != Role.PRODUCTION and not header.is_plain,
-            is_power,
-            0
-            if is_power
-            else _FORMS.index(form or ("register" if header.kind_hint == "register" else "interval")),
+            _form_rank(header, survey),
         )
 
     ranks = [rank(header) for header in headers]
     return [header for header, own in zip(headers, ranks, strict=True) if own == min(ranks)]
+
+
+def _form_rank(header: Header, survey: Survey) -> int:
+    shapes = survey.shapes[header.column.index].values()
+    is_daily = all(shape.is_daily for shape in shapes)
+    is_total = header.kind_hint == "register" or (header.says_total and not header.kind_hint)
+    hint = "register" if is_total else "interval"
+    form = "power" if header.quantity == "power" else _shape(header, survey).kind or hint
+    if form == "register" and is_daily:
+        # It does not say at which end of the day it was read.
+        form = "daily register"
+    elif form == "register" and any(shape.is_coarse for shape in shapes):
+        form = "coarse register"
+    return ("register", "interval", "today", "daily register", "power", "coarse register").index(form)
 
 
 def _one(path: Path, headers: list[Header]) -> list[Header]:

@@ -3,15 +3,21 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date
 from pathlib import Path
 
 from analysis.notices import InputError, Notice
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".json", ".xml")
 _YEAR, _MONTH, _DAY = r"(?:199\d|20[0-4]\d)", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
+_MONTH_NAME = (
+    "(?:jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|märz|apr(?:il)?|ma[iy]|jun[ei]?|jul[iy]?|aug(?:ust)?|"
+    "sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)"
+)
 _DATE = re.compile(
     rf"(?<!\d)(?:{_DAY}[-_.]{_DAY}[-_.]{_YEAR}|{_YEAR}(?:[-_.]?{_MONTH}(?:[-_.]?{_DAY})?)?|\d\d[-_.]{_MONTH}[-_.]\d\d)(?!\d)"
-    r"| \(\d+\)$"
+    rf"|(?<![a-z]){_MONTH_NAME}[-_. ]?{_YEAR}(?!\d)|(?<=[_ ]){_MONTH}[-.]{_YEAR}(?!\d)| \(\d+\)$",
+    re.IGNORECASE,
 )
 _NO_NAMES = ("data", "export", "energy", "production", "daily", "readings", "meter", "report", "log")
 
@@ -55,9 +61,31 @@ def list_files(paths: Iterable[Path]) -> tuple[dict[Path, str], list[Notice]]:
 
 def system_of(path: Path) -> str:
     """The file's name without its dates, or else its folder's."""
-    stem = Path(re.sub(r"\.gz$", "", path.name, flags=re.IGNORECASE)).stem
+    stem = _stem(path)
     is_day_or_month = re.fullmatch(r"\d\d", stem) and _is_date(path.absolute().parent.name)
     return _folder_name(path) if is_day_or_month else _without_dates(stem) or _folder_name(path)
+
+
+def with_its_number(path: Path, name: str, years: range) -> str:
+    """`name`, unless the year that it lost is far from those of the readings: site_2011.csv is then site 2011."""
+    found = _DATE.findall(stem := _stem(path))
+    if len(found) != 1 or not re.fullmatch(_YEAR, found[0]) or years.start - 1 <= int(found[0]) <= years.stop:
+        return name
+    return stem if name == system_of(path) else f"{name} {found[0]}"
+
+
+def _stem(path: Path) -> str:
+    return Path(re.sub(r"\.gz$", "", path.name, flags=re.IGNORECASE)).stem
+
+
+def day_of(path: Path) -> date | None:
+    """The one date, written year first, in the file's name or in folders such as 2024/06/01.csv."""
+    name = "/".join(path.absolute().parts[-3:]) if re.match(r"\d\d\.", path.name) else path.name
+    found = set(re.findall(rf"(?<!\d)({_YEAR})[-_./]?({_MONTH})[-_./]?({_DAY})(?!\d)", name))
+    try:
+        return date(*map(int, found.pop())) if len(found) == 1 else None
+    except ValueError:
+        return None
 
 
 def _folder_name(path: Path) -> str:

@@ -7,13 +7,14 @@ from analysis.meter_files.options import ENERGY_UNITS, POWER_UNITS, MeterOptions
 from analysis.meter_files.shape import DAY_S, Shape
 from analysis.meter_files.words import Header, Role
 from analysis.notices import InputError
-from analysis.tables import quantity_of
+from analysis.tables import convert, quantity_of
 
 _KIND_OPTIONS = (
     "Give --kind register for a meter's running total, --kind interval for the energy of each row, or "
     "--kind today for a total that starts again each day."
 )
 _SUN_HOURS = 6
+_LEAST_DAY_KWH = 0.5
 _SURE_CHANGES = 20
 # Read in W, a system this small would be less than one module. Whole numbers are more often W, on a dull day.
 _LARGEST_SURE_KW, _LARGEST_SURE_WHOLE_KW = 300, 20
@@ -41,6 +42,16 @@ def find_kind(
     seen, hint = shape.kind or pool.kind, header.kind_hint
     if hint == "today" and shape.is_daily:
         hint = "interval"
+    unit = options.unit or header.column.unit or ("kWh" if header.is_plain else None)
+    if seen == "register" and hint != "register" and _barely_rises(shape, unit):
+        if hint != "interval":
+            doubts.append(
+                (
+                    "kind_assumed",
+                    f"rises too little for a register, and was read as daily energy. {_KIND_OPTIONS}",
+                )
+            )
+        return "interval"
     if header.is_plain and hint and hint != "power":
         return _as_declared(place, hint, shape, doubts)
     if quantity is None and not shape.is_daily and seen not in ("register", "today"):
@@ -60,6 +71,14 @@ def find_kind(
     raise InputError(
         f"{place} may be a register or interval energy; its values do not settle it. {_KIND_OPTIONS}"
     )
+
+
+def _barely_rises(shape: Shape, unit: str | None) -> bool:
+    """Clear days in spring also only rise, but by less than a module makes."""
+    if not shape.is_daily or not unit or quantity_of(unit) != "energy":
+        return False
+    pace_kwh, lowest_kwh = convert([shape.high_pace_per_day, shape.lowest], unit, "kWh")
+    return bool(0 < pace_kwh < _LEAST_DAY_KWH < lowest_kwh < 200 * _LEAST_DAY_KWH)
 
 
 def _as_declared(place: str, declared: str, shape: Shape, doubts: Doubts) -> str:

@@ -19,11 +19,9 @@ _NAME_HEADERS = (
 )
 _START = re.compile(r"\b(start\w*|begin\w*|from|von|van|debut|inicio|inizio)\b")
 _END = re.compile(r"\b(end|ending|ende|until|to|bis|eind\w*|fin|fine)\b")
+_BOOKKEEPING = re.compile(r"revis|modif|creat|download|install|commission")
 _UNIT_IN_TITLE = re.compile(r"\b(?:units?|uom|einheit|eenheid|unit[ée]|unidad)\W+([kM]?Wh?)\b", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(
-    r"\b\d\d?:\d\d\b|^(hour|hr|he|stunde|uur|hora|interval)(.?ending)?[ _]?\d+\b", re.IGNORECASE
-)
-_FEWEST_TIMES_OF_DAY = 12
+_MOST_VALUES_OF_A_FLOW = 11
 _RATING = re.compile(r"\d ?kw$", re.IGNORECASE)
 
 
@@ -67,15 +65,16 @@ def find_layout(table: Table, options: MeterOptions) -> Layout:
     )
     taken = {time.index, time.clock_index, *(c.index for c in (names, serial, quality, units) if c)}
     rest = [c for c in table.columns if c.index not in taken and _holds_numbers(table, c)]
-    _refuse_times_as_columns(table, rest)
     labels = [c for c in table.columns if c.kind == "text" and c.index not in taken and c not in rest]
-    flow = find_flow(table, labels) if len(rest) < _FEWEST_TIMES_OF_DAY else None
+    flow = find_flow(table, labels) if len(rest) <= _MOST_VALUES_OF_A_FLOW else None
     is_dated = time.name == "date" and time.clock_index is None and not names
     if is_dated:
         rest = [replace(c, unit=None) if _RATING.search(c.header) else c for c in rest]
     chosen = [table.find(chosen=name, option="--column") for name in options.columns]
     weather = _weather(table, [c for c in rest if c.index not in {c.index for c in chosen}], options)
-    stated_unit = (flow.unit if flow else None) or _stated_unit(table, units)
+    stated_unit = (flow.unit if flow else None) or (
+        only_unit(table, units) if units else unit_in_title(table)
+    )
     weather_places = {column.index for _, column in weather}
     headers = [
         read_header(column.with_unit(stated_unit) if stated_unit and not column.unit else column)
@@ -89,21 +88,16 @@ def find_layout(table: Table, options: MeterOptions) -> Layout:
     return Layout(time, stamp, names, serial, quality, units, flow, labels, headers, weather, is_fleet)
 
 
-def _refuse_times_as_columns(table: Table, columns: list[Column]) -> None:
-    found = [column.header for column in columns if _TIME_OF_DAY.search(column.header)]
-    if len(found) >= _FEWEST_TIMES_OF_DAY:
-        raise InputError(
-            f"{table.path} has a column for each time of day ({found[0]!r} to {found[-1]!r}), which is not read. "
-            "Export a row for each interval, or keep only the date and each day's sum."
-        )
-
-
 def _time_column(table: Table, options: MeterOptions) -> Column:
     dated = [column for column in table.columns if column.kind == "time"]
     starts = [column for column in dated if _START.search(words_of(column.label))]
     if options.time_column is None and len(starts) == 1:
         return starts[0]
-    time = table.time_column(options.time_column, "--time")
+    of_readings = [column for column in dated if not _BOOKKEEPING.search(words_of(column.label))]
+    if options.time_column is None and len(dated) > len(of_readings) == 1:
+        time = of_readings[0]
+    else:
+        time = table.time_column(options.time_column, "--time")
     clocks = [c for c in table.columns if c.kind == "clock" and _START.search(words_of(c.label))]
     return (
         replace(time, clock_index=clocks[0].index)
@@ -149,10 +143,8 @@ def _weather(table: Table, columns: list[Column], options: MeterOptions) -> list
     return sorted(found, key=lambda pair: (list(WEATHER_UNITS).index(pair[0]), pair[1].name != pair[0]))
 
 
-def _stated_unit(table: Table, units: Column | None) -> str | None:
-    """From a column of units, or a line such as "Unit: Wh" above the table."""
-    if units:
-        return only_unit(table, units)
+def unit_in_title(table: Table) -> str | None:
+    """From a line such as "Unit: Wh" above the table."""
     stated = _UNIT_IN_TITLE.search(" ".join(cell for row in table.preamble for cell in row))
     return stated[1] if stated else None
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Protocol
 
 from analysis.meter_files import form
-from analysis.meter_files.choice import choose, listed
+from analysis.meter_files.choice import candidates, choose, listed
+from analysis.meter_files.folders import with_its_number
 from analysis.meter_files.layout import Layout
 from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
 from analysis.meter_files.shape import DAY_S, Shape
@@ -67,8 +68,10 @@ class Interpreter:
     def channels(self) -> list[Channel]:
         self._doubts: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._offset_zone = zone_of_offsets(self.survey.offsets_s) if self.survey.offsets_s else None
+        self.path_name = with_its_number(self.path, self.path_name, self.survey.years)
         headers = choose(self.path, self.layout, self.survey, self.options, self.notices)
         self._is_wide = len(headers) > 1
+        self._has_other_columns = len(candidates(self.layout, self.options)) > len(headers)
         energy = self._energy(headers) if headers else []
         channels = [self._with_zone(channel) for channel in energy + self._weather(energy)]
         for (code, text), names in self._doubts.items():
@@ -193,14 +196,15 @@ class Interpreter:
         interval_s = form.find_interval_s(
             shape, pool, options, doubts if kind in ("interval", "power") else form.Doubts()
         )
-        if kind in ("interval", "power"):
-            stamp = form.find_stamp(shape, interval_s, options.stamp or self.layout.stamp, doubts)
-            if shape.runs_at_night and header.role != Role.PRODUCTION and not header.is_plain:
-                doubts.append(
-                    ("runs_at_night", "does not fall to zero at night. Is it consumption, or a net meter?")
-                )
-        else:
-            stamp = options.stamp or "start"
+        stamp = self._stamp(kind, shape, interval_s, doubts)
+        is_unstated = header.role != Role.PRODUCTION and not header.is_plain
+        if kind in ("interval", "power") and is_unstated and shape.runs_at_night:
+            doubts.append(
+                ("runs_at_night", "does not fall to zero at night. Is it consumption, or a net meter?")
+            )
+        if kind == "register" and shape.is_coarse and self._has_other_columns:
+            text = "counts in steps that are over 2 % of a day's energy. If another column is finer, give --column."
+            doubts.append(("coarse_register", text))
         if is_negated := kind != "register" and shape.total < -0.9 * shape.hour_sums.sum():
             doubts.append(
                 ("sign_reversed", "is negative, as some meters count export. Its sign was reversed.")
@@ -214,6 +218,18 @@ class Interpreter:
         return Channel(
             header.column, row_name, system, named_by, kind, unit, interval_s, stamp, is_negated=is_negated
         )
+
+    def _stamp(self, kind: str, shape: Shape, interval_s: int, doubts: form.Doubts) -> str:
+        if self.options.stamp:
+            return self.options.stamp
+        if self.survey.has_times_of_day:
+            is_span = kind not in ("register", "today")
+            return form.find_stamp(shape, interval_s, self.layout.stamp, doubts) if is_span else "start"
+        if kind == "register" and not self.layout.stamp:
+            text = "is a register with dates alone, and was taken to be read as each day starts."
+            doubts.append(("stamp_assumed", f"{text} If it is read after sunset, give --stamp end."))
+        # One day starts and ends on the same date.
+        return "start" if kind != "register" and interval_s == DAY_S else self.layout.stamp or "start"
 
     def _weather(self, energy: list[Channel]) -> list[Channel]:
         site = (self.options.site or "") if self._is_wide or not (energy or self.options.system) else ""
@@ -234,9 +250,7 @@ class Interpreter:
                 if beside and beside.kind in ("interval", "power", "day"):
                     stamp = beside.stamp
                 else:
-                    stamp = form.find_stamp(
-                        shape, interval_s, self.options.stamp or self.layout.stamp, doubts
-                    )
+                    stamp = self._stamp(kind, shape, interval_s, doubts)
                 system, named_by = (beside.system, beside.named_by) if beside else self._owner(row_name)
                 sensor = column.name.removeprefix(f"{kind}_") if (kind, row_name) in seen else ""
                 seen.add((kind, row_name))

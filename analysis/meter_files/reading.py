@@ -3,22 +3,23 @@
 import csv
 import re
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from analysis.meter_files.choice import candidates
+from analysis.meter_files.day_rows import read_day_rows, times_of_day
 from analysis.meter_files.documents import Document, document_format, read_json
-from analysis.meter_files.folders import system_of
-from analysis.meter_files.layout import find_layout
+from analysis.meter_files.folders import day_of, system_of
+from analysis.meter_files.layout import find_layout, unit_in_title
 from analysis.meter_files.meaning import Channel, Interpreter, KnownSystem
 from analysis.meter_files.options import MeterOptions
 from analysis.meter_files.survey import survey_file
 from analysis.meter_files.values import Readings, read_values
 from analysis.notices import InputError, Notice
-from analysis.tables import Table, stream_table
+from analysis.tables import ReadOptions, Table, stream_table
 
 Progress = Callable[[float], None]
 
@@ -30,6 +31,7 @@ class MeterFile:
         self,
         path: Path,
         table_path: Path,
+        first_pass: Iterable[Table],
         document: Document | None,
         options: MeterOptions,
         known: Mapping[str, KnownSystem],
@@ -38,7 +40,7 @@ class MeterFile:
     ) -> None:
         self._path, self._table_path, self._options, self._progress = path, table_path, options, progress
         self._only_chunk: Table | None = None
-        tables = self._tables(0)
+        tables = self._followed(first_pass, 0)
         first = next(tables)
         self.format = document.format if document else first.format
         self._layout = layout = find_layout(first, options)
@@ -55,10 +57,7 @@ class MeterFile:
         self.time_column = layout.time.header
         self.unused = [header.column.header for header in layout.headers if header.column.index not in used]
 
-    def _tables(self, passes_done: int) -> Iterator[Table]:
-        tables = (
-            [self._only_chunk] if self._only_chunk else stream_table(self._table_path, self._options.table)
-        )
+    def _followed(self, tables: Iterable[Table], passes_done: int) -> Iterator[Table]:
         for table in tables:
             self._latest = table
             yield table
@@ -66,7 +65,10 @@ class MeterFile:
 
     def readings(self) -> Iterator[tuple[Channel, Readings]]:
         """Call it once. Any piece may raise InputError."""
-        return read_values(self._tables(1), self._layout, self.channels)
+        tables = (
+            [self._only_chunk] if self._only_chunk else stream_table(self._table_path, self._options.table)
+        )
+        return read_values(self._followed(tables, 1), self._layout, self.channels)
 
     @property
     def notices(self) -> list[Notice]:
@@ -87,17 +89,31 @@ def open_meter_file(
 ) -> Iterator[MeterFile]:
     """`known` gives systems' zones and nameplates. `path_name` names the system if nothing else does."""
     options, table_path = options or MeterOptions(), path
+    options = replace(options, table=replace(options.table, day=day_of(path)))
     with ExitStack() as stack:
-        if document := _document(path):
+        document = _document(path)
+        tables: Iterable[Table] = ()
+        if not document:
+            rest = stack.enter_context(closing(stream_table(path, options.table)))
+            first = next(rest)
+            if times_of_day(first):
+                document = read_day_rows(path, first, options, unit_in_title(first))
+                options = replace(
+                    options, time_column=None, table=ReadOptions(timezone=options.table.timezone)
+                )
+            else:
+                tables = chain([first], rest)
+            del first
+        if document:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             table_path = Path(folder) / "records.csv"
             with table_path.open("w", encoding="utf-8", errors="replace", newline="") as file:
                 csv.writer(file).writerows(chain([document.header], document.rows))
             options = replace(options, table=replace(options.table, encoding=None))
         try:
-            yield MeterFile(
-                path, table_path, document, options, known or {}, path_name or system_of(path), progress
-            )
+            tables = tables or stream_table(table_path, options.table)
+            name = path_name or system_of(path)
+            yield MeterFile(path, table_path, tables, document, options, known or {}, name, progress)
         except InputError as error:
             if document:
                 raise InputError(_renamed(str(error), table_path, path)) from None

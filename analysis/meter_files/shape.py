@@ -12,6 +12,7 @@ from analysis.energy.days import Floats, Ints
 
 DAY_S = 86_400
 _JITTER = 1e-4
+_COARSE_SHARE = 0.02
 _STEPS_KEPT = 50
 _REGULAR_RUN = 12
 _TELLING_CHANGES = 10
@@ -49,6 +50,7 @@ class Shape:
         for shape in shapes:
             for name in _COUNTS:
                 setattr(pool, name, getattr(pool, name) + getattr(shape, name))
+            pool.total += shape.total
             pool.steps_s.update(shape.steps_s)
             pool.lowest, pool.high = min(pool.lowest, shape.lowest), max(pool.high, shape.high)
         return pool
@@ -126,6 +128,14 @@ class Shape:
         # One morning's intervals also do nothing but rise.
         is_one_morning = self.days == 1 and self.lowest < 0.5 * self.high
         return "register" if self.falls <= 0.1 * changes and not is_one_morning else None
+
+    @property
+    def is_coarse(self) -> bool:
+        """A register whose last digit is a noticeable share of a day's energy, as one in MWh."""
+        if not self.rises:
+            return False
+        is_digit = abs(np.log10(self.least_rise) - round(np.log10(self.least_rise))) < 1e-3
+        return bool(is_digit and self.least_rise > _COARSE_SHARE * (self.high - self.lowest) / self.days)
 
     @property
     def runs_at_night(self) -> bool:

@@ -23,8 +23,15 @@ class Survey:
     offsets_s: dict[int, int] = field(default_factory=dict)
     """Written offsets by UTC time in microseconds: one a day."""
     has_naive_times: bool = False
+    has_times_of_day: bool = False
     unreadable: dict[int, str] = field(default_factory=dict)
     """The first complaint about each column."""
+
+    @property
+    def years(self) -> range:
+        ends = [us for own in self.shapes.values() for s in own.values() for us in (s.first_us, s.last_us)]
+        years = np.array(ends, "M8[us]").astype("M8[Y]").astype(int) + 1970
+        return range(years.min(), years.max() + 1) if ends else range(0)
 
 
 def survey_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) -> Survey:
@@ -57,6 +64,7 @@ def survey_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) 
 def _times(table: Table, column: Column, survey: Survey) -> tuple[Ints, Ints]:
     stamps = table.stamps(column)
     wall_us = stamps.wall.to_numpy("M8[us]").view(np.int64)
+    survey.has_times_of_day |= not stamps.date_only
     survey.has_naive_times |= not stamps.has_offset.all()
     if not len(rows := np.flatnonzero(stamps.has_offset)):
         return wall_us, wall_us

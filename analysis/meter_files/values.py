@@ -62,6 +62,9 @@ def read_values(
             kept = is_given & ~is_flagged & ~np.isin(values, SENTINELS)
             time_us = clocks[2 * zones.index(channel.zone) + (channel.kind not in ("day", "today"))]
             kept &= ~is_clock_unset(time_us)
+            if channel.kind in ("interval", "power"):
+                # Portals pad the hour that the clocks skip with zeros.
+                kept &= (time_us != _NO_TIME) | (values != 0)
             for line in lines[kept & (time_us == _NO_TIME)][:1]:
                 raise InputError(complaints[int(line)])
             left_out = int(is_given.sum() - kept.sum())
@@ -84,7 +87,7 @@ def read_values(
 def _clocks(
     table: Table, layout: Layout, zone: str | None, channels: list[Channel], complaints: dict[int, str]
 ) -> tuple[Ints, Ints]:
-    """Each row's local time and UTC time. A row in the missing hour is an error only if it has a value."""
+    """Each row's local time and UTC time. A row in the missing hour is an error only if its value matters."""
     own = [channel for channel in channels if channel.zone == zone]
     needs_dates = any(channel.kind in ("day", "today") for channel in own)
     needs_instants = any(channel.kind not in ("day", "today") for channel in own)
@@ -99,7 +102,8 @@ def _clocks(
         if not needs_instants:
             return wall_us, wall_us
     bad: list[BadCell] = []
-    times = table.times(layout.time, zone or "UTC", by=layout.names, bad=bad)
+    series = [column for column in (layout.names, layout.flow.column if layout.flow else None) if column]
+    times = table.times(layout.time, zone or "UTC", by=series, bad=bad)
     complaints.update((cell.line, cell.message) for cell in bad)
     time_us = times.tz_convert(None).to_numpy("M8[us]").view(np.int64)
     return (wall_us if needs_dates else time_us), time_us

@@ -40,10 +40,11 @@ _CONSUMPTION = _pattern(
 _OTHER = _pattern(
     "volt(?!a[ií]) spannung tension current(?!.power) frequen reactive apparent blind schein factor ratio\\b percent "
     "price cost revenue saving tarif expected forecast predict estimat prognos budget target specific spezifisch "
-    "irradia insolation einstrahl temperat humid pressure status duration efficien nameplate capacity",
+    "irradia insolation einstrahl temperat humid pressure status duration efficien nameplate capacity "
+    "theoretic",
     "co2 soc pf hz id index no nr min max peak std temp amps vac vdc iac idc kvar kva kvarh kvah eur usd rated "
     "year month hour minute record quality flag error code lat lon latitude longitude dni dhi unnamed devices "
-    "number account mprn mpan esiid ean nmi prm",
+    "number account mprn mpan esiid ean nmi prm loss losses",
 )
 _ENERGY = _pattern(
     "energ arbeit yield ertrag zahlerstand meterstand 电量 電力量", "[km]?wh enwh e.total e.today e.day eac"
@@ -94,6 +95,10 @@ class Header:
     @property
     def is_dc(self) -> bool:
         return bool(re.search(r"\b(p?dc|ppv|epv|mppt|string)\b", self.words))
+
+    @property
+    def says_total(self) -> bool:
+        return bool(re.search(r"\b(tota+le?|sum|summe)\b|gesamt", self.words))
 
     @property
     def is_sum(self) -> bool:

@@ -26,7 +26,7 @@ Table
     categories(column) -> the same as a pandas.Categorical; quick for the names in a long table
     times(column, zone=None, by=None, relative=False, bad=None) -> DatetimeIndex
         in `zone` (or options.timezone) if there is one, else UTC if the stamps carry offsets, else naive.
-        In a long table, `by` is the column of names: the repeated hour is resolved for each name.
+        In a long table, `by` is the column of names, or several: the repeated hour is resolved for each name.
         When streaming, call it once on each chunk, in order.
     stamps(column, relative=False, bad=None) -> Stamps: .wall (the clock as written, naive; right for daily
         dates), .offset_s (NaN where none is written), .has_offset, .date_only

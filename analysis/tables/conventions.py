@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator
 from datetime import tzinfo
 from functools import cached_property
 
+import numpy as np
+
 from analysis.tables.blocks import Block
+from analysis.tables.cells import cell_at
 from analysis.tables.columns import Column
 from analysis.tables.date_order import Orders, possible_orders
 from analysis.tables.numbers import evident_mark
@@ -16,6 +19,7 @@ from analysis.tables.stamps import Fields
 from analysis.tables.zones import Localiser
 
 _SAMPLED_CELLS = 5000
+_NEAR_THE_NAMED_DAY = np.timedelta64(14, "D")
 
 
 class Conventions:
@@ -31,7 +35,7 @@ class Conventions:
         self.layout, self.separator = first.layout, first.separator
         self._all_blocks = all_blocks
         self._orders: dict[int, Orders] = {}
-        self._localisers: dict[tuple[int, tzinfo, int | None], Localiser] = {}
+        self._localisers: dict[tuple[int, tzinfo, tuple[Column, ...]], Localiser] = {}
         self.column_marks: dict[int, str] = {}
         self.naive_columns: dict[int, bool] = {}
 
@@ -83,6 +87,13 @@ class Conventions:
             for evidence in (hints, {orders.possible[0] for orders in settled}):
                 if len(agreed := [order for order in own.possible if order in evidence]) == 1:
                     return Orders(agreed)
+        if len(own.possible) > 1 and (day := self.options.day):
+            cells = [cell_at(row, column.index) for row in self.layout.sample]
+            fields = Fields(np.array(cells, object))
+            apart = {o: np.abs(fields.wall(o).astype("M8[D]") - np.datetime64(day)) for o in own.possible}
+            agreed = [order for order, days in apart.items() if (days <= _NEAR_THE_NAMED_DAY).all()]
+            if len(agreed) == 1:
+                return Orders(agreed, is_likeliest=True)
         return own
 
     def _own_orders(self, index: int) -> Orders:
@@ -91,5 +102,5 @@ class Conventions:
             self._orders[index] = possible_orders(parts)
         return self._orders[index]
 
-    def localiser(self, column: Column, zone: tzinfo, by: Column | None) -> Localiser:
-        return self._localisers.setdefault((column.index, zone, by.index if by else None), Localiser(zone))
+    def localiser(self, column: Column, zone: tzinfo, by: tuple[Column, ...]) -> Localiser:
+        return self._localisers.setdefault((column.index, zone, by), Localiser(zone))

@@ -1,6 +1,7 @@
 """What a user can say about a file where the file itself leaves it open."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from analysis.notices import InputError
 from analysis.tables.zones import parse_zone
@@ -21,6 +22,8 @@ class ReadOptions:
     """A sheet's name, or its number from 1."""
     timezone: str | None = None
     """For stamps without an offset: a name such as "Europe/Berlin", or an offset such as "UTC-7"."""
+    day: date | None = None
+    """The date in the file's name. It dates times of day that have none, and may settle the date order."""
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *DATE_ORDERS):

@@ -1,6 +1,6 @@
 """Opening a file of any of the formats, whole or in chunks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
@@ -45,7 +45,7 @@ def read_table(path: str | PathLike[str], options: ReadOptions | None = None) ->
 
 def stream_table(
     path: str | PathLike[str], options: ReadOptions | None = None, *, chunk_bytes: int = CHUNK_BYTES
-) -> Iterator[Table]:
+) -> Generator[Table, None, None]:
     """The table in a file, as chunks of about `chunk_bytes` of text. Any chunk may raise InputError."""
     settings, log = options or ReadOptions(), Log(Path(path))
 

@@ -45,9 +45,17 @@ _DATES = (
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
+_SPAN_END = r"00?:00(?::00)?(?: ?[ap]\.?m\.?| uhr)?"
 _STAMPS = [
-    re.compile(pattern)
+    # ="..." keeps a spreadsheet from changing the text.
+    re.compile(rf'(?P<quoted>=")?(?:{pattern})(?(quoted)")')
     for pattern in (
+        # A span of time is read as its start. "DST" names no zone; the order of the rows tells as much.
+        rf"(?=00?:){_CLOCK}(?: ?– ?| - | to | bis |(?<=0:00)(?<!:00:00)-){_SPAN_END}",
+        *(
+            rf"{date}[t ]{_CLOCK}(?: dst| (?:[-–]|to|bis) (?:[0./-]{{6,10}}[t ])?{_SPAN_END})"
+            for date in _DATES[:2]
+        ),
         *(rf"{_WEEKDAY}{date}(?:(?:[t_:]|,? +(?:at |- )?){_CLOCK}{_ZONE})?" for date in _DATES),
         *(rf"{date}[t_ -]{_PACKED_CLOCK}{_ZONE}" for date in (_DATES[0], _DATES[-1])),
         rf"{_DATES[-1]}{_PACKED_CLOCK}",

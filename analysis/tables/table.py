@@ -157,7 +157,7 @@ class Table:
         column: Column,
         zone: str | tzinfo | None = None,
         *,
-        by: Column | None = None,
+        by: Column | Sequence[Column] | None = None,
         relative: bool = False,
         bad: list[BadCell] | None = None,
     ) -> pd.DatetimeIndex:
@@ -171,6 +171,7 @@ class Table:
             return stamps.wall
         utc = wall - np.nan_to_num(stamps.offset_s).astype(np.int64).astype("m8[s]")
         if zone is not None and naive.any():
+            by = (by,) if isinstance(by, Column) else tuple(by or ())
             key = (column, zone, by)
             if key not in self._instants:
                 self._instants[key] = self._localised(np.where(naive, wall, NOT_A_TIME), column, zone, by)
@@ -190,9 +191,11 @@ class Table:
             )
         return was_naive
 
-    def _localised(self, wall: Times, column: Column, zone: tzinfo, by: Column | None) -> Times:
+    def _localised(self, wall: Times, column: Column, zone: tzinfo, by: tuple[Column, ...]) -> Times:
         localiser: Localiser = self._file.localiser(column, zone, by)
-        groups = self.text(by) if by else np.zeros(len(self), np.int8)
+        groups: NDArray[Any] = self.text(by[0]) if by else np.zeros(len(self), np.int8)
+        for further in by[1:]:
+            groups = groups + "\n" + self.text(further)
         utc = localiser.to_utc(wall, groups, is_last=self._is_last)
         for row in localiser.unpaired_rows:
             message = "the clocks went back, but the file has this hour only once. It was read as the first."

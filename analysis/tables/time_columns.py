@@ -1,5 +1,7 @@
 """A block's column as clock readings."""
 
+from datetime import date
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +14,7 @@ from analysis.tables.stamps import NOT_A_TIME, Fields, Times
 from analysis.tables.time_parts import days_from, whole_numbers, with_clock
 from analysis.tables.zones import fixed_zone
 
-_ANY_DAY = np.datetime64("2000-01-01", "us")
+_ANY_DAY = date(2000, 1, 1)
 
 
 def read_stamps(
@@ -51,9 +53,18 @@ def _written(
         example = texts[codes[row : row + 1]].astype(str).item()
         order = _date_order(column, example, int(block.lines[row]), file, relative)
     wall = fields.wall(order)
-    if relative and column.kind == "clock":
-        wall = np.where(fields.clock_only, _ANY_DAY + fields.clock_us.astype("m8[us]"), NOT_A_TIME)
-    return wall[codes], fields.offset_s[codes], fields.has_clock
+    is_undated = column.kind == "clock" and bool(relative or file.options.day)
+    if is_undated:
+        day = np.datetime64(file.options.day or _ANY_DAY, "us")
+        wall = np.where(fields.clock_only, day + fields.clock_us.astype("m8[us]"), NOT_A_TIME)
+        if file.options.day:
+            file.log.add(
+                "date_from_name", f"the rows have no date, and were given {file.options.day}, from its name."
+            )
+    wall = wall[codes]
+    if is_undated and len(wall) > 2 and wall[-3] < wall[-2] and not fields.clock_us[codes[-1]]:
+        wall[-1] += np.timedelta64(1, "D")  # the midnight that closes the day
+    return wall, fields.offset_s[codes], fields.has_clock
 
 
 def _date_order(column: Column, example: str, line: int, file: Conventions, relative: bool) -> str:

@@ -99,7 +99,7 @@ def test_production_is_found_with_its_kind_and_unit(read, header, columns, kind)
         ("kwh", [KWH], {"kind": "power"}, "does not fit"),
         ("kwh", [[""] * 5], {}, "no readings"),
         ("kwh,units", [KWH, ["kWh", "Wh"] * 48], {}, "several units"),
-        ("system,kwh", [["Production", "Consumption"] * 48, KWH], {}, "--system"),
+        ("meter,kwh", [["Production", "Consumption"] * 48, KWH], {}, "--system"),
         ("system,kwh", [["a", "b"] * 48, KWH], {"system": "c"}, "several systems"),
         ("system,kwh", [["a", ""] * 48, KWH], {}, "line 3.*no name"),
     ],
@@ -107,6 +107,12 @@ def test_production_is_found_with_its_kind_and_unit(read, header, columns, kind)
 def test_what_is_open_is_asked(read, header, columns, options, cure):
     with pytest.raises(InputError, match=cure):
         read(table(f"time,{header}", *columns), **options)
+
+
+def test_a_system_called_grid_is_read_with_a_warning(read):
+    found, codes = read(table("time,system,kwh", ["Roof", "Grid"] * 48, KWH))
+    assert {channel.system for channel in found} == {"Roof", "Grid"}
+    assert "net_meter" in codes
 
 
 def test_options_settle_what_is_open(read):

@@ -100,3 +100,9 @@ def test_names_that_become_numbers_after_the_first_rows_stay_as_written(save):
     path = save("system,x\n" + "Roof,1\n" * 1200 + "007,1\n" * 900 + "TRUE,1\n" * 900)
     chunks = stream_table(path, chunk_bytes=2000)
     assert {name for chunk in chunks for name in chunk.text(chunk.columns[0])} == {"Roof", "007", "TRUE"}
+
+
+def test_a_letter_in_brackets_is_a_name_beside_days_unless_a_quantity_precedes_it(read):
+    table = read("date,Barn (A),Barn (W),Shed [east],Current (A)\n2024-01-01,1,2,3,4\n2024-01-02,1,2,3,4\n")
+    found = [(column.label, column.unit) for column in table.columns[1:]]
+    assert found == [("Barn (A)", None), ("Barn (W)", None), ("Shed [east]", None), ("Current", "A")]

@@ -152,3 +152,25 @@ def test_stamps_that_grow_longer_than_the_first_ones(read):
     first = [f"2024-01-01 10:{minute:02}" for minute in range(60)]
     table = read(column_of(*first, "2024-01-01 12:00:00.000000+01:00"))
     assert times(table, "UTC")[-1] == "2024-01-01 11:00:00+00:00"
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("Day,Month,Year,x\n1,2,2024,5\n2,2,2024,6\n", ["2024-02-01 00:00", "2024-02-02 00:00"]),
+        ("year,month,day,hour,minute,x\n2024,2,29,7,30,5\n", ["2024-02-29 07:30"]),
+        ("year,month,day,time,x\n2024,2,29,07:30,5\n", ["2024-02-29 07:30"]),
+        ("date,hour,x\n2024-02-29,23,5\n2024-02-29,24,6\n", ["2024-02-29 23:00", "2024-03-01 00:00"]),
+        ("date,time,x\n2024-02-29,07:30:00-07:00,5\n", ["2024-02-29 14:30"]),
+    ],
+)
+def test_times_spread_over_columns(read, text, times):
+    table = read(text)
+    assert list(table.times(table.time_column()).strftime("%Y-%m-%d %H:%M")) == times
+
+
+@pytest.mark.parametrize("row", ["2023,2,29,0", "2023,2,28,25", "2023,2,1.5,0"])
+def test_parts_that_make_no_time_are_an_error(read, row):
+    table = read(f"year,month,day,hour,x\n2023,2,27,0,5\n{row},6\n")
+    with pytest.raises(InputError, match=f"line 3.*{row.replace(',', ' ')}"):
+        table.times(table.time_column())

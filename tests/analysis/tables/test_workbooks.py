@@ -53,3 +53,11 @@ def test_a_workbook_that_unpacks_too_far(workbook):
         archive.writestr("xl/filler.xml", b" " * 20_000_000)
     with pytest.raises(InputError, match="limit of 250 times"):
         read_table(path)
+
+
+def test_a_formula_without_a_saved_value_is_an_error_only_where_it_is_read(workbook):
+    table = read_table(workbook(Data=[["wh", "kwh"], [1000, 1], [2000, "=A3/1000"]]))
+    assert list(table.numbers(table.find("wh"))) == [1000, 2000]
+    with pytest.raises(InputError, match=r"3, column 'kwh': a formula has no saved value"):
+        table.numbers(table.find("kwh"))
+    assert [notice.code for notice in table.notices] == ["unsaved_formula"]

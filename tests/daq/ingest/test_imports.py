@@ -178,5 +178,5 @@ def test_wrong_use_is_explained(arguments):
 def test_the_manuals_first_example_prints_what_it_shows(monkeypatch):
     monkeypatch.chdir(ROOT)
     page = (ROOT / "docs" / "ingest.md").read_text(encoding="utf-8")
-    command, shown = re.search(r"```\n\$ heliodaq (.*?)\n(.*?)```", page, re.DOTALL).groups()
+    command, shown = re.search(r"```text\n\$ heliodaq (.*?)\n(.*?)```", page, re.DOTALL).groups()
     assert heliodaq(*shlex.split(command)).out.replace("\\", "/") == shown
