@@ -9,50 +9,59 @@ import numpy as np
 
 from analysis.degradation import Settings, headline_rate
 from benchmarks.degradation_other_world import OtherSystem, other_record
-from benchmarks.degradation_records import GAMMA, rdtools_rate
+from benchmarks.degradation_records import GAMMA, rdtools_rate_alone
 from simulators.pv_record import PvSystem, simulate_record
 
 CASES: dict[str, PvSystem | OtherSystem] = {
     "2 years": PvSystem(years=2.01),
     "5 years": PvSystem(years=5),
-    "10 years": PvSystem(years=10),
-    "4 years, cloudy": PvSystem(years=4, cloudiness=0.65, latitude_deg=-48, start="2015-08-20"),
-    "other, 2 years": OtherSystem(years=2),
-    "other, 5 years": OtherSystem(years=5),
     "other, 3, south": OtherSystem(years=3, latitude_deg=-33.9, longitude_deg=151.2, zone="Etc/GMT-10"),
+    "other, 5 years": OtherSystem(years=5),
+    "4 years, cloudy": PvSystem(years=4, cloudiness=0.65, latitude_deg=-48, start="2015-08-20"),
+    "10 years": PvSystem(years=10),
+}
+# Faults beyond the correlated noise that the targets are for.
+HARD_CASES: dict[str, PvSystem | OtherSystem] = {
+    "dirt and rain": PvSystem(soiling_per_day=0.001, rains_per_year=10),
+    "a shift of 8 %": PvSystem(steps=((2.3, 0.92),)),
+    "a shift of 3 %": PvSystem(steps=((2.3, 0.97),)),
 }
 
 
-def _figures(found: list[tuple[float, tuple[float, float]]], truth: float) -> str:
-    held = np.mean([low <= truth <= high for _, (low, high) in found])
-    rms = np.sqrt(np.mean([(rate - truth) ** 2 for rate, _ in found]))
-    return f"{held:6.1%} {rms:.3f}"
+def _rms(errors: list[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def _row(system: PvSystem | OtherSystem, seeds: range, peer_records: int) -> str:
+    ours, theirs, held, shifted = [], [], [], []
+    for seed in seeds:
+        record = simulate_record(system, seed) if isinstance(system, PvSystem) else other_record(system, seed)
+        headline = headline_rate(record, Settings(gamma=GAMMA))
+        ours.append(headline.rate - system.rate)
+        held.append(headline.interval[0] <= system.rate <= headline.interval[1])
+        shifted.append(bool(headline.shifts))
+        if len(theirs) < peer_records:
+            theirs.append(rdtools_rate_alone(record, GAMMA) - system.rate)
+    row = f"{np.mean(held):6.1%}{_rms(ours):7.3f}{np.mean(shifted):14.1%}"
+    return f"{row}{_rms(ours[: len(theirs)]):14.3f}{_rms(theirs):9.3f}" if theirs else row
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=300, help="for each case")
-    parser.add_argument("--peer-records", type=int, default=60, help="how many of them RdTools runs on")
-    parser.add_argument("--first-seed", type=int, default=700_000)
+    parser.add_argument("--peer-records", type=int, default=100, help="how many of them RdTools runs on")
+    parser.add_argument("--first-seed", type=int, default=900_000)
+    parser.add_argument("--hard", action="store_true", help="records with dirt or a shift")
     options = parser.parse_args()
-    print("Targets: 92 to 98 % held, and an RMS error (%/yr) no worse than RdTools'.")
-    print(f"{'':17}all {options.records:<24}the first {options.peer_records}")
-    print(f"{'':17}held   RMS   false shifts   heliodaq       RdTools")
-    for name, system in CASES.items():
-        ours, theirs, shifted = [], [], 0
-        for number in range(options.records):
-            seed = options.first_seed + number
-            record = (
-                simulate_record(system, seed) if isinstance(system, PvSystem) else other_record(system, seed)
-            )
-            headline = headline_rate(record, Settings(gamma=GAMMA))
-            ours.append((headline.rate, headline.interval))
-            shifted += bool(headline.shifts)
-            # RdTools refuses a record of just two years.
-            if number < options.peer_records and system.years > 2:
-                theirs.append(rdtools_rate(record, GAMMA))
-        paired = (_figures(found, system.rate) for found in (ours[: len(theirs)], theirs) if theirs)
-        print(f"{name:16}{_figures(ours, system.rate)}  {shifted:<13}", "   ".join(paired), flush=True)
+    print("Targets without --hard: 92 to 98 % held, and an RMS error (%/yr) no worse than RdTools'.")
+    print(f"{'':18}all {options.records:<27}RMS of the first {options.peer_records}")
+    print(f"{'':18}held    RMS  shifts found      heliodaq  RdTools")
+    for number, (name, system) in enumerate((HARD_CASES if options.hard else CASES).items()):
+        first = options.first_seed + number * options.records
+        print(
+            f"{name:16}{_row(system, range(first, first + options.records), options.peer_records)}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

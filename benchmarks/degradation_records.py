@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,20 @@ def tidied(record: RealRecord) -> pd.DataFrame:
 
 
 def rdtools_rate(table: pd.DataFrame, gamma: float) -> tuple[float, tuple[float, float]]:
+    found = _trend_analysis(table, gamma, ["yoy_degradation"]).results["sensor"]["yoy_degradation"]
+    low, high = found["rd_confidence_interval"]
+    return float(found["p50_rd"]), (float(low), float(high))
+
+
+def rdtools_rate_alone(table: pd.DataFrame, gamma: float) -> float:
+    """The same rate without the bootstrap, which takes most of the time."""
+    import rdtools
+
+    daily = _trend_analysis(table, gamma, []).sensor_aggregated_performance
+    return float(rdtools.degradation_year_on_year(daily, uncertainty_method=None))
+
+
+def _trend_analysis(table: pd.DataFrame, gamma: float, analyses: list[str]) -> Any:
     import rdtools
 
     source = "module_temp" if "module_temp" in table else "ambient_temp"
@@ -77,10 +92,8 @@ def rdtools_rate(table: pd.DataFrame, gamma: float) -> tuple[float, tuple[float,
             temperature_model="open_rack_glass_polymer",
             **{"temperature_cell" if source == "module_temp" else "temperature_ambient": table[source]},
         )
-        analysis.sensor_analysis(analyses=["yoy_degradation"], yoy_kwargs={"confidence_level": 95})
-    found = analysis.results["sensor"]["yoy_degradation"]
-    low, high = found["rd_confidence_interval"]
-    return float(found["p50_rd"]), (float(low), float(high))
+        analysis.sensor_analysis(analyses=analyses, yoy_kwargs={"confidence_level": 95})
+    return analysis
 
 
 def with_extra_loss(table: pd.DataFrame, rate: float) -> pd.DataFrame:

@@ -103,7 +103,8 @@ def _table_rows(prepared: Prepared, metric: str, kept: Mask) -> Iterator[Choice]
 
 def _alternatives(prepared: Prepared, settings: Settings, kept: Mask) -> Iterator[Choice]:
     def filtered(chain: str) -> Estimate:
-        return prepared.widened(year_on_year(prepared.series(prepared.chain(chain).kept)))
+        other = prepared.with_filters(chain)
+        return other.widened(year_on_year(other.series(other.chain(chain).kept)))
 
     for chain in FILTER_CHAINS:
         if chain != settings.filters:

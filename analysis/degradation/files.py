@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from analysis.degradation.alignment import join_weather
+from analysis.degradation.arrays import Mask
 from analysis.degradation.readings import OTHER_SOURCE_PREFIX
 from analysis.notices import InputError, Notice
 from analysis.tables import Column, ReadOptions, Table, quantity_of, read_table
@@ -59,7 +61,10 @@ NO_COLUMN = "none"
 
 @dataclass(frozen=True)
 class Columns:
-    """Headers that the user chose. The first of `poa` gives the headline; "none" leaves a channel out."""
+    """Headers that the user chose. The first of `poa` gives the headline; "none" leaves a channel out.
+
+    `system` picks the rows of one system, where a column `system` names several.
+    """
 
     time: str | None = None
     power: str | None = None
@@ -67,6 +72,7 @@ class Columns:
     module_temp: str | None = None
     ambient_temp: str | None = None
     wind_speed: str | None = None
+    system: str | None = None
 
 
 @dataclass(frozen=True)
@@ -105,9 +111,27 @@ def read_record(
         stamps = table.stamps(time)
         return pd.DataFrame(values, index=stamps.wall if stamps.date_only else table.times(time))
 
-    record = join_weather(frame(main), frame(weather)) if weather_path else frame(main)
+    record = frame(main)[_rows_of_system(main, columns.system, path)]
+    if weather_path:
+        record = join_weather(record, frame(weather))
     headers = {name: column.header for name, (_, column) in found.items()}
     return Record(record, headers, tuple(notice for table in tables for notice in table.notices))
+
+
+def _rows_of_system(table: Table, name: str | None, path: Path) -> Mask:
+    column = table.find("system", required=False)
+    if column is None:
+        if name is not None:
+            raise InputError(f"{path} has no column `system` to pick {name!r} from. Leave out --system.")
+        return np.ones(len(table), dtype=bool)
+    systems = table.categories(column)
+    names = [str(one) for one in systems.categories if one]
+    if name in names:
+        return np.asarray(systems == name)
+    if name is None and len(names) < 2:
+        return np.ones(len(table), dtype=bool)
+    listed = ", ".join(repr(one[:40]) for one in names[:10]) + ", ..." * (len(names) > 10)
+    raise InputError(f"{path} holds the systems {listed}. Pick one of them with --system.")
 
 
 def _locate(

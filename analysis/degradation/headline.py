@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from analysis.degradation.preparation import Prepared, assumptions, prepare
+from analysis.degradation.preparation import Prepared, assumptions, no_rate, prepare
 from analysis.degradation.readings import to_date
 from analysis.degradation.result import Headline, Shift
 from analysis.degradation.series import NotPossible, Series
 from analysis.degradation.settings import Settings
 from analysis.degradation.year_on_year import year_on_year
-from analysis.notices import InputError, Notice
+from analysis.notices import Notice
 
 _SHORT_YEARS = 1.9
 # Modules do not gain, or lose this fast, without a fault somewhere.
@@ -30,9 +30,7 @@ def headline_of(prepared: Prepared, settings: Settings) -> tuple[Headline, Serie
         series = prepared.series(prepared.chain(settings.filters).kept)
         estimate = prepared.widened(year_on_year(series))
     except NotPossible as reason:
-        raise InputError(
-            f"This record gives no rate with the {settings.filters} filters: {reason}."
-        ) from None
+        raise no_rate(settings, reason) from None
     shifts = tuple(
         Shift(prepared.date_at(step.years), step.factor, step.u, step.is_declared)
         for step in prepared.correction.steps

@@ -15,9 +15,11 @@ from analysis.degradation.series import MIN_YEARS, Estimate, NotPossible, Series
 from analysis.degradation.settings import Drift, Settings
 from analysis.degradation.shifts import Correction, fit_shifts
 from analysis.degradation.units import UnitChange, unify_units
+from analysis.degradation.year_on_year import year_on_year
 from analysis.notices import InputError, Notice
 
 ASSUMED_GAMMA = -0.004
+_USUAL_GAMMAS = (-0.007, -0.001)
 # Stands for the first year's performance ratio where the DKASC limits need one and there is no nameplate.
 _USUAL_PERFORMANCE_RATIO = 0.85
 
@@ -50,12 +52,21 @@ class Prepared:
     has_nameplate: bool
     correction: Correction
     drift_u: float
+    trimming: float = 1.0
 
     def date_at(self, years: float) -> date:
         return to_date(self.first_day + years * DAYS_PER_YEAR + 0.5)
 
     def widened(self, estimate: Estimate) -> Estimate:
-        return estimate.widened(self.correction.widening, self.drift_u)
+        return estimate.widened(self.correction.widening * self.trimming, self.drift_u)
+
+    def with_filters(self, name: str) -> "Prepared":
+        """Intervals get back what the quantile band takes: it hides slow noise by following it."""
+        if name == "standard":
+            return replace(self, trimming=1.0)
+        *_, before, after = self.chain(name).after.values()
+        wide, narrow = (year_on_year(self.series(kept)).u for kept in (before, after))
+        return replace(self, trimming=wide / narrow if wide > narrow > 0 else 1.0)
 
     def series(self, kept: Mask) -> Series:
         return self.performance.series(self.metric, self.period, kept)
@@ -74,7 +85,10 @@ class Prepared:
 
 
 def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
-    cleaned = _clean(from_table(record, settings), settings)
+    given = from_table(record, settings)
+    if np.ptp(given.time) < DAYS_PER_YEAR:
+        raise _too_short(f"too short: it needs {MIN_YEARS:g} years", given.day[0], given.day[-1])
+    cleaned = _clean(given, settings)
     readings, kept = cleaned.readings, cleaned.chain.kept
     first_day = int(readings.day[kept].min())
     middle_day = (readings.day - first_day).astype(np.float64) + max(readings.step_days, 1) / 2
@@ -90,10 +104,7 @@ def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
     try:
         series.require(MIN_YEARS)
     except NotPossible as reason:
-        raise InputError(
-            f"The record is {reason} ({to_date(first_day)} to {to_date(readings.day[kept].max())}). "
-            "In less time the seasons hide the trend; two years or more are best."
-        ) from None
+        raise _too_short(str(reason), first_day, readings.day[kept].max()) from None
     correction, gain, drift_u = _corrections(series, years, first_day, cleaned, settings)
     power = raw.power * gain / correction.level(years)
     if correction.steps:
@@ -104,7 +115,24 @@ def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
     if not has_nameplate:
         power *= cleaned.expected[first_year].sum() / power[first_year].sum()
     corrected = replace(raw, power=power, breaks=tuple(step.years for step in correction.steps))
-    return Prepared(cleaned, corrected, raw, metric, period, first_day, has_nameplate, correction, drift_u)
+    prepared = Prepared(
+        cleaned, corrected, raw, metric, period, first_day, has_nameplate, correction, drift_u
+    )
+    try:
+        return prepared.with_filters(settings.filters)
+    except NotPossible as reason:
+        raise no_rate(settings, reason) from None
+
+
+def no_rate(settings: Settings, reason: NotPossible) -> InputError:
+    return InputError(f"This record gives no rate with the {settings.filters} filters: {reason}.")
+
+
+def _too_short(reason: str, first_day: int, last_day: int) -> InputError:
+    return InputError(
+        f"The record is {reason} ({to_date(first_day)} to {to_date(last_day)}). "
+        "In less time the seasons hide the trend; two years or more are best."
+    )
 
 
 def assumptions(prepared: Prepared, settings: Settings) -> list[str]:
@@ -151,6 +179,11 @@ def _clean(raw: Readings, settings: Settings) -> Cleaned:
     if not source:
         message = "There is no usable temperature for most of the record, so the rate is from the plain PR."
         notices.append(Notice("no_temperature", message))
+    elif gamma and not _USUAL_GAMMAS[0] <= gamma <= _USUAL_GAMMAS[1]:
+        message = (
+            f"Gamma was read as {gamma:g} per °C, or {100 * gamma:g} %/°C. Modules have -0.1 to -0.7 %/°C."
+        )
+        notices.append(Notice("unusual_gamma", message))
     reject("temperature", ~(expected > 0))
     ratio = readings.power / expected.clip(1e-9)
     reject("outage", filters.outage(readings, ratio, chain.kept))

@@ -16,8 +16,8 @@ OTHER_SOURCE_PREFIX = "poa_"
 _EPOCH = date(1970, 1, 1)
 _SENTINELS = (-99999, -9999, -9999.9, -7999, -6999, -999, -999.9, -99, -99.9, -32768, -32767)
 _SENTINELS_ABOVE = (6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1)
-# Wide enough for degrees Fahrenheit, which are recognised later.
-_LIMITS = {"module_temp": (-60, 220), "ambient_temp": (-70, 140), "wind_speed": (0, 75)}
+# Wide enough for degrees Fahrenheit and kelvin, which are recognised later.
+_LIMITS = {"module_temp": (-60, 380), "ambient_temp": (-70, 340), "wind_speed": (0, 75)}
 _POA_LIMITS_W_M2 = (-100, 2000)
 
 
@@ -107,7 +107,22 @@ def from_table(record: pd.DataFrame, settings: Settings) -> Readings:
         return record[name].to_numpy(np.float64, na_value=np.nan)[rows] if name in record else time * np.nan
 
     power, poa, module, ambient, wind = map(column, ("power", "poa", *_LIMITS))
+    _check_one_system(time, power, poa)
     return Readings(time, power, poa, module, ambient, wind, usual_step_days(time))
+
+
+def _check_one_system(time: Floats, power: Floats, poa: Floats) -> None:
+    """Overlapping exports repeat a reading. Several systems in one table give one moment different powers."""
+    is_repeat = (np.diff(time) == 0) & (power[1:] > 0) & (power[:-1] > 0)
+    rows = np.flatnonzero(is_repeat)
+    rows = rows[~np.isclose(power[rows], power[rows + 1], rtol=1e-3)]
+    # A date without its time of day repeats too, but then the light differs as well.
+    rows = rows[np.isclose(poa[rows], poa[rows + 1], rtol=0.1)]
+    if len(rows) > 0.2 * np.count_nonzero(power > 0):
+        raise InputError(
+            f"From {to_date(time[rows[0]])}, the same times come with different powers, as if from several "
+            "systems. Give one system's rows, or head a column `system` and pick one with --system."
+        )
 
 
 def is_sentinel(values: Floats) -> Mask:

@@ -26,6 +26,8 @@ _DECADE_TOLERANCE = 0.18
 # A clear day's irradiance, averaged with itself as weight: the scale that daily totals are put on.
 _CLEAR_DAY_W_M2 = 800
 _HOTTEST_USUAL_C = {"module_temp": 88, "ambient_temp": 55}
+_HOTTEST_F = {"module_temp": 220, "ambient_temp": 140}
+_COLDEST_K = 220
 _MIN_FAHRENHEIT_STEP = 20
 
 
@@ -122,6 +124,11 @@ def _magnitude(values: Floats) -> float:
 def _celsius(readings: Readings, channel: str, changes: list[UnitChange], notices: list[Notice]) -> Floats:
     values: Floats = getattr(readings, channel)
     sunny = (readings.poa > 200) & np.isfinite(values)
+    if sunny.any() and np.mean(values[sunny] > _COLDEST_K) > 0.9:
+        notices.append(Notice("units_assumed", f"{channel} is above {_COLDEST_K}, so it was read as kelvin."))
+        values = np.where(values > _COLDEST_K, values - 273.15, np.nan)
+    values = np.where(values > _HOTTEST_F[channel], np.nan, values)
+    sunny &= np.isfinite(values)
     days, daily = median_by(readings.day[sunny], values[sunny])
     if len(days) < 20:
         return values

@@ -33,7 +33,9 @@ def degradation(
         Path | None, typer.Argument(help="Columns time, power, poa, and module_temp or ambient_temp.")
     ] = None,
     db: Annotated[str | None, _option("URL", "Read from this database in place of a file.")] = None,
-    system: Annotated[str | None, _option("NAME", "The system in the database.")] = None,
+    system: Annotated[
+        str | None, _option("NAME", "The system, in the database or a file of several.")
+    ] = None,
     irradiance: Annotated[Path | None, _option("FILE", "Irradiance and weather, if in a file apart.")] = None,
     time: Annotated[str | None, _option("COLUMN", "The time stamps.")] = None,
     power: Annotated[str | None, _option("COLUMN", "Power, or energy per interval, in any unit.")] = None,
@@ -70,10 +72,12 @@ def degradation(
     as_json: Json = False,
 ) -> None:
     """Find one system's degradation rate, and how far other defensible choices would move it."""
-    if (file is None) == (db is None) or (db is None) != (system is None):
+    if (file is None) == (db is None) or (db and not system):
         raise InputError("Give a FILE, or else --db URL with --system NAME.")
-    if db and any((irradiance, time, power, poa, module_temp, ambient_temp, wind_speed)):
-        raise InputError("--irradiance and the column options are for files. Leave them out with --db.")
+    if db and any((irradiance, time, power, poa, module_temp, ambient_temp, wind_speed, timezone)):
+        raise InputError(
+            "--irradiance, --timezone and the column options are for files. Leave them out with --db."
+        )
     say(f"Reading {file or system}")
     from analysis.degradation import Columns, Drift, Record, Settings, analyse_degradation, read_record
 
@@ -90,7 +94,7 @@ def degradation(
         site=_site(latitude, longitude, tilt, azimuth),
     )
     if file:
-        columns = Columns(time, power, poa or (), module_temp, ambient_temp, wind_speed)
+        columns = Columns(time, power, poa or (), module_temp, ambient_temp, wind_speed, system)
         record = read_record(
             file, columns, read_options(date_order, decimal, encoding, sheet, timezone), irradiance
         )
@@ -101,7 +105,7 @@ def degradation(
         record = Record(table)
     result = analyse_degradation(record.table, settings, say)
     result = replace(result, warnings=(*record.notices, *result.warnings))
-    report = _write_report(result, record, file.name if file else str(system), out) if out else None
+    report = _write_report(result, record, system or str(file and file.name), out) if out else None
     if as_json:
         print_json({**result.to_dict(), "columns": record.headers, "report": report})
     else:

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from analysis.degradation import Settings, Site, analyse_degradation
+from analysis.degradation import Settings, Site, analyse_degradation, headline_rate
 from analysis.degradation.arima import arima, fit_arima
+from analysis.degradation.clear_sky import sensor_drift
 from analysis.degradation.comparison import ESTIMATORS
 from analysis.degradation.preparation import prepare
 from analysis.degradation.regression import least_squares
@@ -65,6 +66,17 @@ def test_a_drifting_sensor_is_seen_against_a_clear_sky():
     drifting = analyse_degradation(record(years=3, sensor_drift=-1.5), Settings(site=Site(35, -105)))
     assert drifting.sensor_check.estimate.rate == pytest.approx(-1.5, abs=0.4)
     assert "sensor_drift" in codes(drifting)
+
+
+@pytest.mark.parametrize("drift", [0, -1.5])
+def test_the_sensor_is_checked_without_a_site(drift):
+    found = sensor_drift(prepare(record(sensor_drift=drift), Settings()), None)
+    assert found.rate == pytest.approx(drift, abs=0.4)
+
+
+def test_the_quantile_band_does_not_narrow_the_interval():
+    table = record(daily_noise=0.015)
+    assert headline_rate(table, Settings(filters="dkasc")).u > 0.8 * headline_rate(table).u
 
 
 def test_metrics_match_their_definitions():

@@ -66,6 +66,18 @@ def test_interval_holds_the_truth_under_correlated_noise():
     assert 0.7 < np.mean([headline.u for headline in headlines]) / rms < 1.4
 
 
+def test_kelvin_and_repeated_rows_change_nothing():
+    table = record()
+    kelvin = headline_rate(table.assign(module_temp=table["module_temp"] + 273.15))
+    assert kelvin.rate == pytest.approx(headline_rate(table).rate, abs=1e-6)
+    assert codes(kelvin) == ["units_assumed"]
+    assert headline_rate(pd.concat([table, table])).interval == pytest.approx(kelvin.interval, abs=0.02)
+
+
+def test_a_gamma_that_no_module_has_is_pointed_out():
+    assert codes(headline_rate(record(), Settings(gamma=-0.00004))) == ["unusual_gamma"]
+
+
 @pytest.mark.parametrize("factor", [0.94, 1.15, 0.25, 60])
 def test_a_shift_is_found_corrected_and_widens_the_interval(factor):
     headline = headline_rate(scaled_from(record(), "2017-03-01", "power", factor))

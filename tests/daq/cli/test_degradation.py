@@ -1,9 +1,12 @@
 import csv
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from daq.degradation import analyse_stored_system
+from analysis.degradation import Settings, headline_rate
+from daq.degradation import analyse_stored_system, load_system
 from daq.store import Database, ImportStore, Kind, Series, System
 from tests.analysis.degradation.records import RATE, record
 from tests.support.cli import heliodaq
@@ -44,7 +47,7 @@ def test_plain_headers_need_no_option_and_the_report_is_written(table, tmp_path)
         [],
     )
     assert "Gamma" in found["assumptions"][0]
-    assert "latitude" in found["sensor_check"]["reason"]
+    assert found["sensor_check"]["rate"] == pytest.approx(0, abs=1)
     assert found["filters"][0].keys() >= {"name", "removed"}
     assert "Filtering" in ran.err
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
@@ -80,6 +83,27 @@ def test_from_a_stored_meter_with_daily_energy_only(table, tmp_path):
     assert result.headline.rate == pytest.approx(RATE, abs=0.3)
 
 
+def test_a_file_of_several_systems_is_never_blended(table, tmp_path):
+    daily, path = table.resample("D").mean(), tmp_path / "yard.csv"
+    failing = daily.assign(power=daily["power"] * np.linspace(1, 0.9, len(daily)))
+    both = pd.concat([daily.assign(system="East"), failing.assign(system="=<b>West</b>")])
+    both.to_csv(path)
+    assert "Pick one of them with --system" in heliodaq("degradation", path).err
+    found = heliodaq("degradation", path, "--system", "=<b>West</b>", "--json", "--out", tmp_path).json
+    assert found["rate"] == pytest.approx(RATE - 5, abs=0.4)
+    assert "<b>West" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    both.drop(columns="system").to_csv(path)
+    assert "several systems" in heliodaq("degradation", path).err
+
+
+def test_an_ingested_file_gives_the_rate_of_the_file(table, tmp_path):
+    path, db = tmp_path / "roof.csv", tmp_path / "lab.db"
+    table.tz_localize("Etc/GMT+7").tz_convert("America/Denver").to_csv(path)
+    assert heliodaq("ingest", path, "--db", db, "--system", "Roof").status == 0
+    stored, direct = headline_rate(*load_system(str(db), "Roof", Settings())), headline_rate(table)
+    assert (stored.rate, *stored.interval) == pytest.approx((direct.rate, *direct.interval), abs=1e-6)
+
+
 def test_system_33_works_as_it_is():
     columns = ("--power", "dc_power_measured", "--poa", "poa_irradiance_measured")
     path = shared_path("systems/pvdaq_33_hourly.csv.gz")
@@ -97,7 +121,8 @@ def test_system_33_works_as_it_is():
         (("--power", "watts"), "no column for"),
         (("--latitude", "35"), "--longitude"),
         (("--drift-u", "1"), "Give its rate or its dates"),
-        (("--system", "Roof"), "Give a FILE"),
+        (("--system", "Roof"), "no column `system`"),
+        (("--db", "lab.db"), "Give a FILE"),
     ],
 )
 def test_bad_input_is_explained(table, tmp_path, options, message):
