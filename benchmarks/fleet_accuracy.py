@@ -75,7 +75,10 @@ def studies():
     for law in RATE_LAWS:
         yield f"yard, {law}", partial(yard, law=law), 1
     for law in RATE_LAWS:
-        yield f"steps and soiling, {law}", partial(yard, law=law, steps=True, soiling=True), 1
+        yield f"steps and soiling, {law}", partial(yard, law=law, steps=True, soiling=True), 0.35
+    for law in RATE_LAWS:
+        yield f"tmy, {law}", partial(tmy, law=law), 0.35
+    yield "tmy, steps and soiling", partial(tmy, steps_and_soiling=True), 0.35
     for name, generator in {
         "1 system": partial(yard, systems=1),
         "2 systems": partial(yard, systems=2),
@@ -90,10 +93,7 @@ def studies():
         "rough, 2.5 % between years": partial(rough, between_years=0.025),
     }.items():
         yield f"other: {name}", generator, 0.1
-    for law in RATE_LAWS:
-        yield f"tmy, {law}", partial(tmy, law=law), 0.25
     for name, generator in {
-        "steps and soiling": partial(tmy, steps_and_soiling=True),
         "all at -0.8": partial(tmy, law="equal"),
         "one gains": partial(tmy, law="one gains"),
         "1 system": partial(tmy, systems=1),
@@ -104,7 +104,7 @@ def studies():
         "3 % between years": partial(tmy, law="lognormal", between_years=0.03),
         "15 % sky noise": partial(tmy, law="lognormal", sky_noise=0.15),
     }.items():
-        yield f"tmy case: {name}", generator, 0.2
+        yield f"tmy case: {name}", generator, 0.1
 
 
 def main():

@@ -4,6 +4,7 @@ python -m benchmarks.fleet_real FOLDER, which holds ucsd_daily_kwh.csv and las-v
 """
 
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def main():
     print(
         "Change of rate by an extra 1 %/yr (target -1.0 ± 0.2), and by each year at two-thirds (target under 0.3)"
     )
-    moves = []
+    moves = defaultdict(list)
     for system in analyse_fleet(daily_kwh).systems:
         extra = rate_of(with_extra_loss(daily_kwh, system), system.name) - system.rate
         firsts = pd.date_range(system.start, system.end - pd.Timedelta(days=365), freq="2QS")
@@ -55,12 +56,17 @@ def main():
             for first in firsts
         ]
         print(f"{system.name:18}{extra:6.2f} |", *(f"{move:6.2f}" for move in own), flush=True)
-        moves += own
-    sizes = np.abs(moves)
-    print(
-        f"Low years: {np.sum(sizes < 0.3)} of {len(sizes)} under 0.3; "
-        f"median {np.median(sizes):.2f}, largest {sizes.max():.2f}"
-    )
+        for first, move in zip(firsts, own, strict=True):
+            margin_days = min((first.date() - system.start).days, (system.end - first.date()).days - 365)
+            moves["mid-record" if margin_days > 182 else "within half a year of an end"].append(
+                (abs(move), abs(move) / system.u)
+            )
+    for place, pairs in moves.items():
+        sizes, in_u = np.transpose(pairs)
+        print(
+            f"Low years {place}: {np.sum(sizes < 0.3)} of {len(sizes)} under 0.3; "
+            f"median {np.median(sizes):.2f}, largest {sizes.max():.2f}, and at most {in_u.max():.1f} u"
+        )
     for system in analyse_fleet(las_vegas_daily(folder / "las-vegas")).systems:
         both = (system.rate, *system.interval, *WITH_IRRADIANCE[system.name])
         print(

@@ -10,7 +10,8 @@ MIN_SYSTEMS_FOR_BAYESIAN = 4
 
 _STRAY_SHARE = 0.03
 # The best systems bound the shift from below only: every system may share a loss that they cannot show.
-_CHANCE_OF_SHARED_LOSS = 0.5
+# Most modules do. Even odds would cost more where there is such a loss than they gain where there is none.
+_CHANCE_OF_SHARED_LOSS = 0.75
 _MEAN_SHARED_LOSS = 1.5
 _EDGE_BLUR = 0.15
 _CHANCE_PREMISE_FAILS = 0.03
