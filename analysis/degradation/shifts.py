@@ -28,6 +28,8 @@ _MIN_SIZE = 0.015
 _FOUND_AT, _WORTH_TRYING_AT, _DIFFERENT_AT, _SUSPECT_AT = 5.0, 3.0, 2.5, 2**0.5
 # A faster fall between two rises is dirt, which must not make each cleaning look like a shift.
 _STEEPEST_AGEING_PER_YEAR = 0.03
+# In units of the noise's variance, as Akaike's criterion charges for one more parameter.
+_CLEARLY_BETTER = 2
 _COSINES = 24
 
 
@@ -236,24 +238,27 @@ def _support(model: _Model, edge: int, is_suspected: bool) -> float:
     dirt = (
         slope - np.clip(slope, -_STEEPEST_AGEING_PER_YEAR, _STEEPEST_AGEING_PER_YEAR)
     ) * model.series.years
-    sudden = 1 + change(model.residuals, model.count(30, 2)) / size
+    month = model.count(30, 2)
+    # One month is noisy, so it is given a standard error's benefit of the doubt.
+    sudden = 1 + change(model.residuals, month) / size + np.sqrt(2 * model.variance / month) / abs(size)
     lasting = 1 + change(model.residuals + dirt, model.count(365, 12)) / size
     support = min(abs(size) / u / _FOUND_AT, abs(size) / _MIN_SIZE, sudden / 0.6, lasting / 0.6)
     if size < 0 or support < 1:
         return support
     # A cleaning only brings back the best level of the stretch before it.
-    levels = running_median((model.residuals + dirt)[start:edge], model.count(30, 2))
+    levels = running_median((model.residuals + dirt)[start:edge], month)
     after = np.median((model.residuals + dirt)[edge : min(edge + model.count(365, 12), stop)])
     return min(support, (1 + float(after - np.quantile(levels, 0.9)) / size) / 0.5)
 
 
 def _is_bend(model: _Model, edge: int) -> bool:
-    """Whether a change of slope, or a loss spread over half a year or more, explains the data as well."""
+    """Whether a change of slope explains the data as well, or a loss over half a year or more clearly better."""
     rest, years = model.lacking(edge), model.series.years
     knots = np.linspace(years[0], years[-1], 26)[1:-1]
     ramps = [np.clip(years - years[edge], -half, half) for half in (0.25, 0.5, 1.0)]
     shapes = without(rest.basis, np.column_stack([np.maximum(years[:, None] - knots, 0), *ramps]))
     gains = (rest.residuals @ shapes) ** 2 / (shapes**2).sum(axis=0).clip(1e-9)
+    gains[len(knots) :] -= _CLEARLY_BETTER * model.variance
     return bool(gains.max() >= rest.residuals @ rest.residuals - model.residuals @ model.residuals)
 
 
