@@ -17,7 +17,7 @@ from analysis.degradation.series import Series
 from simulators.pv_record import PvSystem, simulate_record
 
 SYSTEM = PvSystem(years=5, daily_noise=0.01, start="2015-04-01")
-RECORDS = 30
+SEEDS = range(800_000, 800_030)
 _OUTLIER_FACTOR = 0.8
 _SHIFT_FACTOR = 1.1
 
@@ -59,10 +59,10 @@ def _row(title: str, records: list[Series]) -> None:
 
 
 def main() -> None:
-    print(f"{f'{RECORDS} records':24}", *(f"{name[:13]:>13}" for name in METHODS))
+    print(f"{f'{len(SEEDS)} records':24}", *(f"{name[:13]:>13}" for name in METHODS))
     as_is = Settings(find_shifts=False)
     monthly, weekly = (
-        [ratings(SYSTEM, seed, period, as_is) for seed in range(RECORDS)] for period in ("monthly", "weekly")
+        [ratings(SYSTEM, seed, period, as_is) for seed in SEEDS] for period in ("monthly", "weekly")
     )
     print("Months that read 20 % low. The paper: least squares fails at 1, decomposition at 2, ARIMA at 4.")
     for count in range(6):
@@ -72,7 +72,7 @@ def main() -> None:
     print("The first two years read 10 % high. The paper: the residual-minimising factor mends it.")
     shifted = replace(SYSTEM, steps=((0, _SHIFT_FACTOR), (2, 1 / _SHIFT_FACTOR)))
     for title, settings in (("  not corrected", as_is), ("  found and corrected", Settings())):
-        _row(title, [ratings(shifted, seed, "monthly", settings) for seed in range(RECORDS)])
+        _row(title, [ratings(shifted, seed, "monthly", settings) for seed in SEEDS])
     print("Shorter records. The paper: ARIMA needs 2 years (1.5 weekly), the others 3 to 5.")
     for records in (monthly, weekly):
         for years in (1.5, 2, 3, 4, 5):
