@@ -1,9 +1,10 @@
 """Routes that take a meter file, say what was understood, import it, and take it back."""
 
 import asyncio
-import contextlib
 import re
-import uuid
+import secrets
+import shutil
+import string
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +25,9 @@ router = APIRouter(prefix="/api", tags=["uploads"])
 Choice = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00]*$")]
 _UPLOADS_KEPT = 8
 _IMPORTS_LISTED = 10
+_LONGEST_NAME_BYTES = 200
+# Windows takes a file of such a name for a port, whatever follows the dot.
+_DEVICE = re.compile(r"(con|conin\$|conout\$|prn|aux|nul|com.|lpt.) *(\.|$)", re.IGNORECASE)
 _FILE = {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
 
 
@@ -63,14 +67,19 @@ async def upload(
     """The body is the file itself. Nothing is imported yet, and only the last few uploads are kept."""
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise InputError("Send the file itself as the body, as `curl --data-binary @FILE` does.")
-    upload_id, size = uuid.uuid4().hex, 0
-    path = _path(desk, upload_id)
+    # Letters only, as digits in a path may be read as a date.
+    upload_id, size, name = (
+        "".join(secrets.choice(string.ascii_lowercase) for _ in range(24)),
+        0,
+        _shown(name),
+    )
+    path = _path(desk, upload_id, name)
     try:
-        desk.folder.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True)
         with path.open("wb") as file:
             async for chunk in request.stream():
                 size += await run_in_threadpool(file.write, chunk)
-        desk.uploads[upload_id] = _shown(name)
+        desk.uploads[upload_id] = name
     except ClientDisconnect:
         raise InputError("The upload was cut off. Send it again.") from None
     except OSError as error:
@@ -120,7 +129,8 @@ def name_of(desk: Desk, upload_id: str) -> str:
 
 
 async def _ingest(desk: Desk, upload_id: str, choices: Choices, *, dry_run: bool) -> Content:
-    name, path = name_of(desk, upload_id), _path(desk, upload_id)
+    name = name_of(desk, upload_id)
+    path = _path(desk, upload_id, name)
     with desk.service.sweeps.held_off():
         done = desk.slow.submit(
             uploads.ingest, desk.location, path, name, choices.model_dump(), dry_run=dry_run
@@ -128,15 +138,16 @@ async def _ingest(desk: Desk, upload_id: str, choices: Choices, *, dry_run: bool
         return await answer(done)
 
 
-def _path(desk: Desk, upload_id: str) -> Path:
-    return desk.folder / f"upload-{upload_id}"
+def _path(desk: Desk, upload_id: str, name: str) -> Path:
+    """The copy keeps as much of the name as any disk allows, because a name can give the system and the date."""
+    safe = re.sub(r'[<>:"|?*]', "_", name).encode()[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
+    return desk.folder / upload_id / "upload" / (f"_{safe}" if _DEVICE.match(safe) else safe)
 
 
 def _discard(desk: Desk, upload_id: str) -> None:
     desk.uploads.pop(upload_id, None)
     # Windows will not delete a file that is being read. It goes when the service stops.
-    with contextlib.suppress(OSError):
-        _path(desk, upload_id).unlink()
+    shutil.rmtree(desk.folder / upload_id, ignore_errors=True)
 
 
 def _shown(name: str) -> str:

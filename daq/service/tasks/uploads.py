@@ -1,6 +1,5 @@
 """Previews, imports and takes back uploaded meter files."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +11,16 @@ _TABLE_OPTIONS = ("timezone", "date_order", "decimal", "encoding", "sheet")
 
 
 def ingest(location: str, path: Path, name: str, choices: dict[str, Any], *, dry_run: bool) -> dict[str, Any]:
-    """As `heliodaq ingest --json`. `name` is what the user called the file, and is only ever text."""
-    from analysis.meter_files.folders import system_of
+    """As `heliodaq ingest --json`. Messages and the list of imports get `name`, in place of our copy's path."""
     from analysis.tables import ReadOptions
-    from daq.ingest import IngestReport, MeterOptions, ingest_files
+    from daq.ingest import MeterOptions, ingest_files
 
     database, replaces, column = database_at(location), choices.pop("replace"), choices.pop("column")
     table = ReadOptions(**{key: choices.pop(key) for key in _TABLE_OPTIONS})
     options = MeterOptions(**choices, columns=[column] if column else [], table=table)
-
-    def run(*, dry_run: bool) -> IngestReport:
-        report = ingest_files(database, [path], options, dry_run=dry_run, replace=replaces)
-        for message in report.refused.values():
-            raise InputError(_renamed(message, path, name))
-        return report
-
-    report = None if options.system else run(dry_run=True)
-    if report and any(series.named_by == "path" for series in report.files[0].series):
-        # Left alone, the system would be named after our copy of the file.
-        options, report = replace(options, system=system_of(Path("/upload", name))), None
-    if report is None or not dry_run:
-        report = run(dry_run=dry_run)
+    report = ingest_files(database, [path], options, dry_run=dry_run, replace=replaces)
+    for message in report.refused.values():
+        raise InputError(_renamed(message, path, name))
     if import_id := report.files[0].import_id:
         Catalogue(database).rename_import(import_id, name)
     content: dict[str, Any] = _renamed(report.as_json(), path, name)

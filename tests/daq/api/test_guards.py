@@ -135,15 +135,31 @@ def test_another_site_may_link_to_a_page_but_not_frame_it_and_a_tunnel_works(web
 
 def test_an_upload_over_the_limit_is_refused_and_not_kept(web):
     lab, client = web
-    largest = b"x" * int(0.01 * 2**20)
+    folder = lab.app.state.desk.folder
+    before, largest = set(folder.glob("*")), b"x" * int(0.01 * 2**20)
     # An iterator is sent in chunks, with no length declared.
     for content in (largest + b"x", iter([largest, b"x"])):
         reply = client.post("/api/uploads", content=content)
         assert (reply.status_code, "service.upload_mb" in reply.json()["error"]["message"]) == (413, True)
-    assert not list(lab.file.parent.rglob("upload-*"))
-    kept = client.post("/api/uploads", params={"name": "../../a.csv"}, content=largest).json()
-    assert (kept["name"], kept["bytes"]) == ("a.csv", len(largest))
-    assert [path.parent.name for path in lab.file.parent.rglob("upload-*")] == ["console"]
+    assert set(folder.glob("*")) == before
+    assert client.post("/api/uploads", content=largest).json()["bytes"] == len(largest)
+
+
+@pytest.mark.parametrize(
+    ("name", "on_disk"),
+    [
+        ("../../a.csv", "a.csv"),
+        ("C:\\lab\\b:c.csv", "b_c.csv"),
+        ("..", "upload"),
+        ("COM3.csv", "_COM3.csv"),
+        ("屋" * 140 + ".csv", "屋" * 65 + ".csv"),
+    ],
+    ids=["parent", "windows", "dots", "device", "long"],
+)
+def test_an_upload_stays_in_its_own_folder_whatever_its_name(web, name, on_disk):
+    lab, client = web
+    upload_id = client.post("/api/uploads", params={"name": name}, content=b"x").json()["upload_id"]
+    assert (lab.app.state.desk.folder / upload_id / "upload" / on_disk).read_bytes() == b"x"
 
 
 def test_the_api_is_described_with_no_outside_asset(web):

@@ -44,6 +44,10 @@ class Lab:
     service: Service | None = None
     app: FastAPI | None = None
 
+    @property
+    def world(self):
+        return self.simulated.world
+
     @contextlib.contextmanager
     def serving(self):
         with Service(self.station, self.clock) as self.service:
