@@ -11,24 +11,41 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from simulators.yard import simulate_yard
 
+TARGETS = "at 1,000 systems, 8 times read_csv and 1500 MB; at 10,000, 12 times the time and memory of 1,000"
+
 
 def measure(arguments):
-    """Seconds, and peak resident MB."""
-    started, peak = time.perf_counter(), 0
+    """Seconds by the clock, seconds of CPU (steadier on a busy machine), and peak resident MB."""
+    started, cpu_s, peak = time.perf_counter(), 0, 0
     with psutil.Popen(
         [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
+                cpu_s, peak = sum(process.cpu_times()[:4]), max(peak, process.memory_info().rss)
             time.sleep(0.01)
         if process.returncode:
             raise SystemExit(f"Failed: {arguments}")
-    return time.perf_counter() - started, peak / 1e6
+    return time.perf_counter() - started, cpu_s, peak / 1e6
+
+
+def compare(systems, repeats, is_long):
+    """The least of each measure, for read_csv and for `fleet`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "daily.csv"
+        table = simulate_yard(systems=systems, years=10).daily_kwh
+        (table.rename_axis(columns="system").stack().rename("kwh") if is_long else table).to_csv(path)
+        del table
+        commands = (
+            ["-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path)],
+            ["-m", "daq", "fleet", str(path), "--json"],
+        )
+        return np.min([[measure(command) for command in commands] for _ in range(repeats)], axis=0)
 
 
 def main():
@@ -37,31 +54,17 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--long", action="store_true", help="Write the file as date, system, kwh.")
     options = parser.parse_args()
-    print(
-        "Targets: at 1,000 systems, 8 times read_csv and 1500 MB; at 10,000, 12 times the time and memory of that."
-    )
+    print(f"Targets: {TARGETS}.")
     first = None
     for systems in options.systems:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "daily.csv"
-            table = simulate_yard(systems=systems, years=10).daily_kwh
-            (table.rename_axis(columns="system").stack().rename("kwh") if options.long else table).to_csv(
-                path
-            )
-            del table
-            commands = (
-                ["-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path)],
-                ["-m", "daq", "fleet", str(path), "--json"],
-            )
-            runs = [[measure(command) for command in commands] for _ in range(options.repeats)]
-        (bare_s, _), (seconds, megabytes) = (min(same) for same in zip(*runs, strict=True))
-        first = first or (seconds, megabytes)
-        print(
-            f"{systems} systems x 10 years: {seconds:.2f} s, {seconds / bare_s:.1f} times read_csv ({bare_s:.2f} s), "
-            f"{megabytes:.0f} MB; {seconds / first[0]:.1f} times the time and {megabytes / first[1]:.1f} times the "
-            f"memory of {options.systems[0]}",
-            flush=True,
-        )
+        bare, ours = compare(systems, options.repeats, options.long)
+        print("{} systems x 10 years: {:.2f} s, {:.2f} s of CPU, {:.0f} MB".format(systems, *ours))
+        ratios = "  {:.1f} times the time, {:.1f} times the CPU and {:.1f} times the memory of {}"
+        print(ratios.format(*ours / bare, f"read_csv ({bare[0]:.2f} s)"), flush=True)
+        if first is None:
+            first = ours
+        else:
+            print(ratios.format(*ours / first, f"{options.systems[0]} systems"), flush=True)
 
 
 if __name__ == "__main__":

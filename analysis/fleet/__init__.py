@@ -3,12 +3,22 @@
 from analysis.fleet.attention import needing_attention
 from analysis.fleet.fleet import METHODS, analyse_fleet, analyse_rates, analyse_site
 from analysis.fleet.pulver import SHIFT_MODELS
-from analysis.fleet.result import Estimate, Event, Exclusion, FleetResult, Shift, SiteResult, SystemRate
+from analysis.fleet.result import (
+    SOURCE_NAMES,
+    Estimate,
+    Event,
+    Exclusion,
+    FleetResult,
+    Shift,
+    SiteResult,
+    SystemRate,
+)
 from analysis.fleet.sites import Site, split_sites
 
 __all__ = [
     "METHODS",
     "SHIFT_MODELS",
+    "SOURCE_NAMES",
     "Estimate",
     "Event",
     "Exclusion",

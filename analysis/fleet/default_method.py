@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from analysis.fleet.common_rate import combine
 from analysis.fleet.events import dips, step_events, stoppages
-from analysis.fleet.joint import JointFit, Track
+from analysis.fleet.joint import JointFit, Progress, Track
 from analysis.fleet.meter_marks import unrounded
 from analysis.fleet.regression import TREND, Array, log_slope_to_rate
 from analysis.fleet.result import Estimate, Event, Shift, SiteResult, SystemRate, Trace
@@ -34,11 +34,10 @@ class _Evidence:
     trace: Trace | None
 
 
-def analyse_jointly(site: Site, traces: bool) -> SiteResult:
-    fit = JointFit(
-        [_track(site, row, bool(flag)) for row, flag in enumerate(site.in_yard)], site.kwh.shape[1]
-    )
-    evidence = [_evidence(site, fit, row, traces) for row in range(len(fit.tracks))]
+def analyse_jointly(site: Site, traces: bool, progress: Progress = None) -> SiteResult:
+    tracks = [_track(site, row, bool(flag)) for row, flag in enumerate(site.in_yard)]
+    fit = JointFit(tracks, site.kwh.shape[1], progress)
+    evidence = [_evidence(site, fit, row, traces) for row in fit.counted("Intervals", range(len(tracks)))]
     years = np.array([track.years for track in fit.tracks])
     slopes = fit.coefficients[:, TREND] + fit.envelope.slope
     # What a change in a log slope does to a rate, which is less for a system that has lost much.

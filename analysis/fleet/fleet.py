@@ -1,6 +1,6 @@
 """From a table of daily kWh to every system's rate."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -10,11 +10,13 @@ import pandas as pd
 from analysis.fleet.attention import with_attention
 from analysis.fleet.default_method import analyse_jointly
 from analysis.fleet.insolation import with_insolation_check
+from analysis.fleet.joint import Progress
 from analysis.fleet.pulver import analyse_as_published, shift_rates
 from analysis.fleet.result import FleetResult, SiteResult
 from analysis.fleet.sites import Site, listed, split_sites
 from analysis.notices import InputError, Notice
 from analysis.systems_table import SystemFacts
+from analysis.tables import normalise
 
 METHODS = ("joint", "pulver")
 _WILDEST_RATE = 15.0
@@ -23,7 +25,12 @@ SiteMap = Callable[[Callable[[Site], SiteResult], list[Site]], Iterable[SiteResu
 
 
 def analyse_site(
-    site: Site, *, method: str = "joint", shift_model: str = "exponential", traces: bool = False
+    site: Site,
+    *,
+    method: str = "joint",
+    shift_model: str = "exponential",
+    traces: bool = False,
+    progress: Progress = None,
 ) -> SiteResult:
     """A pure function whose argument and result can be pickled, so sites can be spread over processes."""
     if method not in METHODS:
@@ -31,7 +38,7 @@ def analyse_site(
     if not site.facts:
         return SiteResult(site.name, None, (), site.excluded, site.warnings)
     result = (
-        analyse_jointly(site, traces)
+        analyse_jointly(site, traces, progress)
         if method == "joint"
         else analyse_as_published(site, traces, shift_model)
     )
@@ -61,22 +68,41 @@ def analyse_fleet(
     shift_model: str = "exponential",
     traces: bool = False,
     map_sites: SiteMap = map,
+    progress: Progress = None,
 ) -> FleetResult:
     """`daily_kwh` has dates for its index and a column for each system, with NaN for a day not measured.
 
     `insolation` is daily and horizontal, for all sites or by site. `shift_model` is for the method
     "pulver". `traces` keeps what a report plots. `map_sites` may be an executor's `map`.
+    `progress` is given a line of text now and then by a site of a thousand systems or more.
     """
     if daily_kwh.columns.empty or daily_kwh.columns.has_duplicates:
         raise InputError("Give one column of daily kWh for each system, each with its own name.")
-    work = partial(analyse_site, method=method, shift_model=shift_model, traces=traces)
-    sites = tuple(map_sites(work, split_sites(daily_kwh, systems, insolation)))
-    notices = []
+    work = partial(analyse_site, method=method, shift_model=shift_model, traces=traces, progress=progress)
+    pieces = split_sites(daily_kwh, systems, insolation)
+    sites = tuple(map_sites(work, pieces))
+    notices = list(_doubtful_sites([facts for piece in pieces for facts in piece.facts]))
     if unread := sorted(set(systems or ()) - set(map(str, daily_kwh.columns))):
         notices.append(Notice("no_energy", f"There is no daily energy for {listed(unread)}."))
     if not any(site.systems for site in sites):
         notices.append(Notice("no_rates", "No system could be given a rate. See the reasons for exclusion."))
     return FleetResult(method, sites, tuple(notices))
+
+
+def _doubtful_sites(systems: list[SystemFacts]) -> Iterator[Notice]:
+    """A slip in the systems table splits a site, and each part then has fewer systems to compare."""
+    spellings: dict[str, list[str]] = {}
+    for site in sorted({facts.site for facts in systems if facts.site}):
+        spellings.setdefault(normalise(site) or site, []).append(repr(site))
+    for alike in (names for names in spellings.values() if len(names) > 1):
+        yield Notice(
+            "similar_sites",
+            f"The sites {listed(alike)} were analysed apart. If they are one, spell it one way.",
+        )
+    if spellings and (unplaced := [facts.name for facts in systems if not facts.site]):
+        yield Notice(
+            "no_site", f"No site is stated for {listed(unplaced)}. They were analysed as a site of their own."
+        )
 
 
 def analyse_rates(rates: pd.DataFrame, shift_model: str = "exponential") -> FleetResult:

@@ -1,6 +1,6 @@
 """The robust joint fit: log kWh = day effect + each system's level, trend, season and steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -23,6 +23,9 @@ _SYSTEMS_SAMPLED = _LARGE_YARD = 100
 _SHARE_LEFT_UNSETTLED = 0.05
 _SHARE_JUMPING_TOGETHER = 0.2
 _RAIN_REACH_DAYS, _RAIN_JUMP_SD = 15, 0.04
+_SYSTEMS_PER_MESSAGE = 1000
+
+Progress = Callable[[str], None] | None
 
 
 @dataclass
@@ -75,8 +78,8 @@ def _unrest(change: Array) -> float:
 class JointFit:
     """Trends in `coefficients` are log slopes relative to the yard's mean; `envelope` has that mean's own."""
 
-    def __init__(self, tracks: Sequence[Track], day_count: int) -> None:
-        self.tracks = tracks
+    def __init__(self, tracks: Sequence[Track], day_count: int, progress: Progress = None) -> None:
+        self.tracks, self._progress = tracks, progress
         self.in_yard = np.array([track.in_yard for track in tracks])
         self.design = smooth_design(day_count, _HARMONICS)
         self._weights = np.zeros((len(tracks), day_count))
@@ -90,6 +93,13 @@ class JointFit:
         self._rounds = 2 if self.in_yard.sum() < _LARGE_YARD else 1
         self._start()
         self.envelope = self._refine()
+
+    def counted(self, work: str, rows: Sequence[int]) -> Iterator[int]:
+        """`rows`, with word of progress if they are many."""
+        for done, row in enumerate(rows, start=1):
+            yield row
+            if self._progress and done % _SYSTEMS_PER_MESSAGE == 0:
+                self._progress(f"{work}: {done} of {len(rows)} systems.")
 
     def day_effect(self) -> Array:
         return np.where(self._running > 0, self._day, np.nan)
@@ -239,7 +249,7 @@ class JointFit:
 
     def _find_steps(self, rows: list[int]) -> list[int]:
         """Returns the rows whose steps changed."""
-        series = {row: self.series(row, self.residuals(row)) for row in rows}
+        series = {row: self.series(row, self.residuals(row)) for row in self.counted("Comparing", rows)}
         jumps = {row: find_jumps(series[row][0], _SEARCH, self.tracks[row].declared) for row in rows}
         if len(rows) == len(self.tracks):
             clear = [jump.day for found in jumps.values() for jump in found if not jump.by_chance]
@@ -247,7 +257,7 @@ class JointFit:
             nearby = np.convolve(np.bincount(starts, minlength=len(self.design)), np.ones(5), mode="same")
             self._is_rain = nearby >= np.maximum(3, _SHARE_JUMPING_TOGETHER * self._running)
         changed = []
-        for row in rows:
+        for row in self.counted("Weighing steps", rows):
             track = self.tracks[row]
             own = [self._mindful_of_rain(jump) for jump in jumps[row] if self._is_own(row, jump)]
             if track.set_steps(*weigh_steps(*series[row], own)) > _SETTLED_STEPS:

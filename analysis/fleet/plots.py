@@ -5,12 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.fleet.result import Shift, SystemRate
+from analysis.fleet.result import SOURCE_NAMES, Shift, SystemRate
 from analysis.plotting import BLUE, GREY, ORANGE, SKY, SMALL_FONT_PT, add_axes, new_figure, set_title
 
-__all__ = ["SOURCE_NAMES", "ranking_figure", "shift_figure"]
-
-SOURCE_NAMES = {"bayesian": "Best systems", "envelope": "Clear days"}
+__all__ = ["ranking_figure", "shift_figure"]
 
 _MOST_NAMED, _MOST_DRAWN = 40, 500
 _NAME_CHARACTERS = 24

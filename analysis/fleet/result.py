@@ -13,6 +13,7 @@ from analysis.fleet.shift import Posterior
 from analysis.notices import Notice
 
 EventKind = Literal["outage", "gap", "partial_outage", "excess", "step", "hardware_change"]
+SOURCE_NAMES = {"bayesian": "Best systems", "envelope": "Clear days"}
 
 
 @dataclass(frozen=True)

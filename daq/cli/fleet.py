@@ -98,6 +98,7 @@ def fleet(
             shift_model=shift_model or "exponential",
             traces=out is not None,
             map_sites=_map_with_progress,
+            progress=say,
         )
     source = ", ".join(path.name for path in [*(files or ()), rates][:3] if path) or "Stored systems"
     _deliver(replace(result, notices=(*notices, *result.notices)), site or source, out, as_json)

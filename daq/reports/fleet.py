@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from analysis.fleet import FleetResult, needing_attention
-from analysis.fleet.plots import SOURCE_NAMES, ranking_figure, shift_figure
+from analysis.fleet import SOURCE_NAMES, FleetResult, needing_attention
+from analysis.fleet.plots import ranking_figure, shift_figure
 from daq.reports import fleet_charts
 from daq.reports.context import ReportContext
 from daq.reports.csv_files import Cell, write_csv

@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from analysis.fleet import FleetResult, SystemRate, needing_attention
+from analysis.fleet import SOURCE_NAMES, FleetResult, Shift, SystemRate, needing_attention
 
 __all__ = ["summary"]
 
@@ -26,8 +26,17 @@ def summary(result: FleetResult) -> Iterator[RenderableType]:
             yield f"These are the {_MOST_ROWS} fastest losses. --out and --json give every system."
         yield ""
     shifts = [(f" at {site.name}" if site.name else "", site.shift) for site in result.sites if site.shift]
-    yield from _cut([f"Shift{at}: {shift.value:z.2f} ± {shift.u:.2f} %/yr." for at, shift in shifts])
+    yield from _cut([f"Shift{at}: {_with_sources(shift)}." for at, shift in shifts])
     yield from _cut([f"Excluded {exclusion.name}: {exclusion.reason}" for exclusion in result.excluded])
+
+
+def _with_sources(shift: Shift) -> str:
+    sources = [
+        f"{label.lower()} {source.value:z.2f} ± {source.u:.2f}"
+        for name, label in SOURCE_NAMES.items()
+        if (source := shift.sources.get(name))
+    ]
+    return f"{shift.value:z.2f} ± {shift.u:.2f} %/yr" + (f" ({'; '.join(sources)})" if sources else "")
 
 
 def _cut(lines: list[str]) -> list[str]:

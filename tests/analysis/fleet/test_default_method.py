@@ -197,6 +197,21 @@ def test_sites_are_separate_picklable_work():
     assert pickle.loads(pickle.dumps(analyse_site(site))) == together.sites[1]
 
 
+def test_slips_that_split_a_site_are_pointed_out():
+    facts = {"S0": SystemFacts("S0", site="Lab"), "S1": SystemFacts("S1", site="lab.")}
+    similar, unplaced, *_ = analyse_fleet(fleet(RATES[:3])[0], facts).warnings
+    assert (similar.code, unplaced.code) == ("similar_sites", "no_site")
+    assert "'Lab', 'lab.'" in similar.message
+    assert "for S2." in unplaced.message
+
+
+def test_a_large_site_tells_its_progress(monkeypatch):
+    monkeypatch.setattr("analysis.fleet.joint._SYSTEMS_PER_MESSAGE", 2)
+    lines = []
+    analyse_fleet(fleet(RATES[:3])[0], progress=lines.append)
+    assert (lines[0], lines[-1]) == ("Comparing: 2 of 3 systems.", "Intervals: 2 of 3 systems.")
+
+
 def test_systems_that_never_ran_together_are_analysed_apart():
     daily, _ = fleet(RATES[:2])
     daily.loc["2014-09-01":, "S0"] = daily.loc[:"2014-09-01", "S1"] = np.nan

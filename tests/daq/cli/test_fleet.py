@@ -62,6 +62,7 @@ def test_the_report_leads_with_attention_and_keeps_names_as_text(yard, tmp_path)
     ran = heliodaq("fleet", tmp_path / "daily.csv", "--insolation", tmp_path / "sun.csv", "--out", tmp_path)
     assert f"{ODD_NAME}: Outage since 2018-12-01." in ran.out
     assert "Excluded new" in ran.out
+    assert "(best systems " in ran.out
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
     assert page.index("Outage since 2018-12-01") < page.index("Ranked rates") < page.index("With insolation")
