@@ -33,7 +33,8 @@ def _rms(errors: list[float]) -> float:
 
 
 def _row(system: PvSystem | OtherSystem, seeds: range, peer_records: int) -> str:
-    ours, theirs, held, shifted = [], [], [], []
+    theirs: list[float] = []
+    ours, held, shifted = [], [], []
     for seed in seeds:
         record = simulate_record(system, seed) if isinstance(system, PvSystem) else other_record(system, seed)
         headline = headline_rate(record, Settings(gamma=GAMMA))

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from analysis.degradation import Settings, headline_rate
+from analysis.degradation.clear_sky import sensor_drift
+from analysis.degradation.preparation import prepare
 from tests.support.shared import DATA
 
 GAMMA = -0.0045
@@ -114,7 +116,11 @@ def main() -> None:
         ours = headline_rate(record.load(), record.settings)
         rate, (low, high) = rdtools_rate(tidied(record), GAMMA)
         verdict = "yes" if low <= ours.rate <= high else "NO"
-        print(f"{number:<7}{_text(ours.rate, ours.interval)} {_text(rate, (low, high))} {verdict}")
+        drift = sensor_drift(prepare(record.load(), record.settings), None)
+        print(
+            f"{number:<7}{_text(ours.rate, ours.interval)} {_text(rate, (low, high))} {verdict:4}"
+            f"sensor drift {_text(drift.rate, drift.interval)}"
+        )
     print("\nLas Vegas to 2020, across the change of units (target: reported, and no part of the rate)")
     for number, record in RECORDS.items():
         if record.is_las_vegas:

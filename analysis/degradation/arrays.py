@@ -19,6 +19,12 @@ def sum_by(group: Ints, values: Floats | Mask, count: int = 0) -> Floats:
     return np.bincount(group, weights=values, minlength=count).astype(np.float64)
 
 
+def median(values: Floats) -> float:
+    """For short arrays without NaN, on which numpy's own spends its time checking."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def median_by(group: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The groups that have a value, in order, and their medians."""
     medians = pd.Series(values).groupby(group).median().dropna()
@@ -38,8 +44,9 @@ def robust_sd(values: Floats) -> float:
 
 def rank_correlation(first: Floats, second: Floats) -> float:
     """Spearman's, from a few thousand of the rows that have both; 0 where either is constant."""
-    table = pd.DataFrame({"first": first, "second": second}).dropna()
-    ranks = table.iloc[np.linspace(0, len(table) - 1, min(len(table), 3000)).astype(int)].rank().to_numpy()
+    rows = np.flatnonzero(~np.isnan(first + second))
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), 3000)).astype(int)]
+    ranks = pd.DataFrame(np.column_stack([first[rows], second[rows]])).rank().to_numpy()
     return float(np.corrcoef(ranks.T)[0, 1]) if len(ranks) > 2 and np.ptp(ranks, axis=0).all() else 0.0
 
 

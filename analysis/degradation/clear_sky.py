@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from pvlib import irradiance, location
 
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Ints, sum_by
+from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, sum_by
 from analysis.degradation.preparation import Prepared
-from analysis.degradation.readings import Readings
 from analysis.degradation.series import Estimate, NotPossible, Series
 from analysis.degradation.settings import Site
 from analysis.degradation.year_on_year import multi_year
@@ -16,7 +15,6 @@ _MIN_CLEAR_W_M2 = 300
 # An allowance for whole years that are hazier than others, which a short record cannot show by itself.
 _YEARLY_HAZE_PERCENT = 0.5
 _SEASONS = 18
-_MAX_SLOTS_PER_DAY = 96
 
 
 def sensor_drift(prepared: Prepared, site: Site | None) -> Estimate:
@@ -30,16 +28,20 @@ def sensor_drift(prepared: Prepared, site: Site | None) -> Estimate:
         raise NotPossible("it needs a reading at least once a day")
     years = prepared.performance.years
     rows = np.flatnonzero((readings.poa > 0) & (years >= 0))
+    # Hourly means, so that a change of the logging interval is no change of the sky.
+    _, first, hour = np.unique(
+        np.floor(readings.time[rows] * 24 + 1e-4), return_index=True, return_inverse=True
+    )
+    time, poa = (sum_by(hour, values[rows]) / np.bincount(hour) for values in (readings.time, readings.poa))
     if site is None or np.isnan(noon_h):
-        clear = _envelope(readings, rows)
+        clear = _envelope(time, poa, 1 if readings.is_totals else 24)
     else:
-        rows = rows[:: max(round(1 / 24 / readings.step_days), 1)]
         # The record's own solar noon puts the stamps on UTC, so no zone is needed.
-        ahead_of_utc_days = (noon_h - 12 + site.longitude_deg / 15) / 24
-        clear = _clear_poa(site, readings.time[rows] - ahead_of_utc_days)
-    rows, clear = rows[clear > _MIN_CLEAR_W_M2], clear[clear > _MIN_CLEAR_W_M2]
+        clear = _clear_poa(site, time - (noon_h - 12 + site.longitude_deg / 15) / 24)
+    is_high = clear > _MIN_CLEAR_W_M2
+    rows, poa, clear = rows[first][is_high], poa[is_high], clear[is_high]
     _, first, day = np.unique(readings.day[rows], return_index=True, return_inverse=True)
-    daily = pd.Series(sum_by(day, readings.poa[rows]) / sum_by(day, clear))
+    daily = pd.Series(sum_by(day, poa) / sum_by(day, clear))
     months = daily.groupby((years[rows][first] * 12).astype(np.int64))
     clearest = months.quantile(0.9)[months.size() >= 15]
     middles = (np.asarray(clearest.index, dtype=np.float64) + 0.5) / 12
@@ -48,14 +50,12 @@ def sensor_drift(prepared: Prepared, site: Site | None) -> Estimate:
     return drift.widened(1, _YEARLY_HAZE_PERCENT * np.sqrt(12 / (span**3 - span)))
 
 
-def _envelope(readings: Readings, rows: Ints) -> Floats:
+def _envelope(time: Floats, poa: Floats, slots: int) -> Floats:
     """The 90 % quantile of irradiance at each time of day and of year, over all the years."""
-    time = readings.time[rows]
-    slots = 1 if readings.is_totals else min(round(1 / readings.step_days), _MAX_SLOTS_PER_DAY)
-    slot = (time % 1 * slots + 0.25).astype(np.int64) % slots
+    slot = (time % 1 * slots + 1e-4).astype(np.int64) % slots
     season = time / DAYS_PER_YEAR % 1 * _SEASONS
-    tops = pd.Series(readings.poa[rows]).groupby([slot, season.astype(np.int64)]).quantile(0.9)
-    clear = np.zeros(len(rows))
+    tops = pd.Series(poa).groupby([slot, season.astype(np.int64)]).quantile(0.9)
+    clear = np.zeros(len(time))
     for one, top in tops.groupby(level=0):
         middles = np.asarray(top.index.get_level_values(1)) + 0.5
         clear[slot == one] = np.interp(season[slot == one], middles, top.to_numpy(), period=_SEASONS)

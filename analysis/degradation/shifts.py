@@ -4,6 +4,7 @@ The model is log(metric) = level of the stretch + trend + seasons. Its least-squ
 residual-minimising factors of Jordan and Kurtz (2010).
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ import numpy as np
 
 from analysis.degradation.arrays import (
     Floats,
+    median,
     orthonormal,
     robust_sd,
     running_median,
@@ -232,22 +234,21 @@ def _support(model: _Model, edge: int, is_suspected: bool) -> float:
 
     def change(values: Floats, count: int) -> float:
         before, after = values[max(edge - count, start) : edge], values[edge : min(edge + count, stop)]
-        return float(np.median(after) - np.median(before))
+        return median(after) - median(before)
 
-    slope = model.coefficients[1]
-    dirt = (
-        slope - np.clip(slope, -_STEEPEST_AGEING_PER_YEAR, _STEEPEST_AGEING_PER_YEAR)
-    ) * model.series.years
+    slope = float(model.coefficients[1])
+    ageing = min(max(slope, -_STEEPEST_AGEING_PER_YEAR), _STEEPEST_AGEING_PER_YEAR)
+    dirt = (slope - ageing) * model.series.years
     month = model.count(30, 2)
     # One month is noisy, so it is given a standard error's benefit of the doubt.
-    sudden = 1 + change(model.residuals, month) / size + np.sqrt(2 * model.variance / month) / abs(size)
+    sudden = 1 + change(model.residuals, month) / size + math.sqrt(2 * model.variance / month) / abs(size)
     lasting = 1 + change(model.residuals + dirt, model.count(365, 12)) / size
     support = min(abs(size) / u / _FOUND_AT, abs(size) / _MIN_SIZE, sudden / 0.6, lasting / 0.6)
     if size < 0 or support < 1:
         return support
     # A cleaning only brings back the best level of the stretch before it.
     levels = running_median((model.residuals + dirt)[start:edge], month)
-    after = np.median((model.residuals + dirt)[edge : min(edge + model.count(365, 12), stop)])
+    after = median((model.residuals + dirt)[edge : min(edge + model.count(365, 12), stop)])
     return min(support, (1 + float(after - np.quantile(levels, 0.9)) / size) / 0.5)
 
 

@@ -3,6 +3,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -72,6 +73,13 @@ def test_a_drifting_sensor_is_seen_against_a_clear_sky():
 def test_the_sensor_is_checked_without_a_site(drift):
     found = sensor_drift(prepare(record(sensor_drift=drift), Settings()), None)
     assert found.rate == pytest.approx(drift, abs=0.4)
+
+
+def test_a_change_of_logging_interval_is_no_sensor_drift():
+    fine = record(step_minutes=15, years=2.2)
+    mixed = pd.concat([fine.loc[:"2015"].resample("h").mean(), fine.loc["2016":]])
+    found, steady = (sensor_drift(prepare(table, Settings()), None).rate for table in (mixed, fine))
+    assert found == pytest.approx(steady, abs=0.1)
 
 
 def test_the_quantile_band_does_not_narrow_the_interval():
