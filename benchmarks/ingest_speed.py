@@ -57,10 +57,8 @@ def main():
                 ours.append(measure([*command, "--db", f"{folder}/ours{run}.db"]))
                 if is_compared:
                     peers.append(measure(["-c", PEER, str(path), f"{folder}/peer{run}.db"]))
-        seconds, line = (
-            min(ours)[0],
-            f"{millions} million readings: {min(ours)[0]:.1f} s, {max(mb for _, mb in ours):.0f} MB",
-        )
+        seconds = min(ours)[0]
+        line = f"{millions} million readings: {seconds:.1f} s, peak {max(mb for _, mb in ours):.0f} MB"
         if peers:
             line += f"; {seconds / min(peers)[0]:.2f} times pandas ({min(peers)[0]:.1f} s, {min(peers)[1]:.0f} MB)"
         print(line, flush=True)

@@ -66,6 +66,15 @@ def _doubts(path: Path, tallies: Iterable[Tally], series: list[SeriesReport]) ->
             f"that of {spiked[0].series.system!r} at {spiked[0].first_spike:%Y-%m-%d %H:%M}. They are counted. If "
             "they are false, take the import back and blank them.",
         )
+    if differing := [tally for tally in tallies if tally.disagreements]:
+        day, kwh, other_kwh = min(differing[0].disagreements)
+        count = sum(len({day for day, _, _ in tally.disagreements}) for tally in differing)
+        yield Notice(
+            "forms_disagree",
+            f"{path}: {count:,} days differ from what other readings of the same system give. The first: "
+            f"{differing[0].series.system!r}, {day}, {kwh:.1f} kWh against {other_kwh:.1f}. Only one counts for a "
+            "day. If this is another meter, take the import back and give it its own --system.",
+        )
     tomorrow = datetime.now(UTC).date() + timedelta(days=1)
     if (last := max((each.last for each in series if each.last), default=tomorrow)) > tomorrow:
         yield Notice("future_dates", f"{path} runs until {last}, which is in the future. Check its dates.")
@@ -120,7 +129,9 @@ class _Run:
                     running.add(
                         tally.series, readings.time_us.view("M8[us]"), readings.values, serial=readings.serial
                     )
-                series = [tally.report(running) for tally in tallies.values()]
+                series = [
+                    t.report(running, is_new_system=c.system not in self._known) for c, t in tallies.items()
+                ]
             done = running.report
             self._known |= systems
             self._zones_given.update(details["zones_given"])

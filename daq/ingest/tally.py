@@ -1,11 +1,11 @@
 """Counts one channel's readings as they go in."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from analysis.energy import register_steps
+from analysis.energy import Days, Quality, register_steps
 from analysis.meter_files import Channel, Readings
 from daq.ingest.report import SeriesReport, to_date
 from daq.store import Import, Kind, Series, System
@@ -21,6 +21,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NIGHT_DRAW_SHARE = 0.05
 _SPIKE_RATIO = 10
 _FEWEST_TO_JUDGE = 10
+# An inverter and a meter differ by a few percent, and registers are rounded.
+_AGREEING_SHARE, _AGREEING_KWH = 0.05, 1.0
 
 
 class Tally:
@@ -33,6 +35,8 @@ class Tally:
         )
         self._nameplate_kw = system.nameplate_kw if system else None
         self._ends_us: list[int] = []
+        self.disagreements: list[tuple[date, float, float]] = []
+        """Days on which another form of the system's energy differs: this one's kWh, and the other's."""
         self.spikes = 0
         self.first_spike: datetime | None = None
         self._report = SeriesReport(
@@ -77,7 +81,14 @@ class Tally:
     def _local(self, time_us: int) -> datetime:
         return (_EPOCH + timedelta(microseconds=time_us)).astimezone(self._zone)
 
-    def report(self, running: Import) -> SeriesReport:
+    def _compare(self, days: Days, other: Days) -> None:
+        days, other = (each.where(each.quality == Quality.OK) for each in (days, other))
+        shared, here, there = np.intersect1d(days.day, other.day, return_indices=True)
+        kwh, other_kwh = days.kwh[here], other.kwh[there]
+        apart = np.abs(kwh - other_kwh) > np.maximum(_AGREEING_SHARE * other_kwh, _AGREEING_KWH)
+        self.disagreements += zip(map(to_date, shared[apart]), kwh[apart], other_kwh[apart], strict=True)
+
+    def report(self, running: Import, *, is_new_system: bool) -> SeriesReport:
         report = self._report
         if self._ends_us:
             first, last = self._local(min(self._ends_us)).date(), self._local(max(self._ends_us)).date()
@@ -88,4 +99,6 @@ class Tally:
                     (first - to_date(0)).days, (last - to_date(0)).days + reach
                 )
                 report.describe_days(days)
+                for other in [] if is_new_system else running.other_forms(self.series):
+                    self._compare(days, other)
         return report

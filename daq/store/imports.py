@@ -15,7 +15,18 @@ from daq.errors import StoreError
 from daq.store import schema
 from daq.store.database import Database, take_turn
 from daq.store.derivation import refresh_series, stored_days, unpack
-from daq.store.series import NOTE_ADDED, Floats, Ints, Kind, Series, counter_id, from_us, load, series_id
+from daq.store.series import (
+    ENERGY_KINDS,
+    NOTE_ADDED,
+    Floats,
+    Ints,
+    Kind,
+    Series,
+    counter_id,
+    from_us,
+    load,
+    series_id,
+)
 from daq.store.systems import EARLIEST_US, System, save_system
 
 _BLOCK_READINGS = 4096
@@ -99,6 +110,13 @@ class Import:
         if series not in self._series:
             return unpack(b"")
         return stored_days(self._connection, self._series[series])
+
+    def other_forms(self, series: Series) -> list[Days]:
+        """The daily energy of the system's other series."""
+        own = schema.series.c
+        others = sa.select(own.id).where(own.system == series.system, own.kind.in_(ENERGY_KINDS))
+        numbers = set(self._connection.scalars(others)) - {self._series.get(series)}
+        return [stored_days(self._connection, number) for number in sorted(numbers)]
 
     def _flush(self) -> None:
         for key in list(self._buffer):

@@ -3,8 +3,8 @@
 import contextlib
 import itertools
 import os
+import secrets
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 
 PASSWORD = "s3cret-Pa55"
+# Below the ports that the system hands out, so that no other test gets ours while the server is stopped.
+_PORTS = range(20_000, 30_000)
 
 
 def _programs():
@@ -46,10 +48,8 @@ class Postgres:
             "-N",
             "--no-locale",
         )
-        # Another process may take the port between our look and the server's start.
-        for attempts_left in (2, 1, 0):
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                self.port = probe.getsockname()[1]
+        for attempts_left in reversed(range(5)):
+            self.port = secrets.choice(_PORTS)
             try:
                 self.start()
                 break

@@ -41,6 +41,14 @@ def test_nothing_is_added_twice_and_conflicts_are_reported(db, write):
     assert list(daily(db).values()) == [10, 12, 9, 13]
 
 
+@pytest.mark.parametrize(("kw", "is_said"), [(0.51, False), (0.25, True)])
+def test_another_form_that_gives_other_days_is_reported(database_url, write, kw, is_said):
+    ingest(database_url, write(*JUNE))
+    result = ingest(database_url, write(*hourly("time,kw", [kw] * 24, datetime(2024, 6, 2))))
+    assert ("forms_disagree" in codes(result)) == is_said
+    assert list(daily(database_url).values()) == [10, 12, 11]
+
+
 def test_a_bad_file_leaves_nothing_and_the_others_go_in(db, write):
     bad = write(*JUNE, "2024-06-04,1O", name="barn.csv")
     ran = heliodaq("ingest", bad, bad.with_name("absent.csv"), write(*JUNE), "--db", db, "--json")
