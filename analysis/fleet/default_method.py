@@ -9,7 +9,7 @@ from analysis.fleet.common_rate import combine
 from analysis.fleet.events import dips, step_events, stoppages
 from analysis.fleet.joint import JointFit, Progress, Track
 from analysis.fleet.meter_marks import unrounded
-from analysis.fleet.regression import TREND, Array, log_slope_to_rate
+from analysis.fleet.regression import TREND, Array, Mask, log_slope_to_rate
 from analysis.fleet.result import Estimate, Event, Shift, SiteResult, SystemRate, Trace
 from analysis.fleet.shift import Posterior
 from analysis.fleet.sites import Site, listed
@@ -17,9 +17,7 @@ from analysis.fleet.steps import step_offsets
 from analysis.notices import Notice
 
 _FLEET_FREEDOM = 4.0
-_LEAST_WEATHER_CORRELATION = 0.6
 _DISAGREEMENT_SIGMAS = 2.0
-_OWN_WEATHER = "Does not follow the weather of its group."
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,8 @@ class _Evidence:
     trace: Trace | None
 
 
-def analyse_jointly(site: Site, traces: bool, progress: Progress = None) -> SiteResult:
+def analyse_jointly(site: Site, traces: bool, progress: Progress = None) -> tuple[SiteResult, Array]:
+    """Also returns how well each system's changes from day to day correlate with the yard's."""
     tracks = [_track(site, row, bool(flag)) for row, flag in enumerate(site.in_yard)]
     fit = JointFit(tracks, site.kwh.shape[1], progress)
     evidence = [_evidence(site, fit, row, traces) for row in fit.counted("Intervals", range(len(tracks)))]
@@ -42,7 +41,9 @@ def analyse_jointly(site: Site, traces: bool, progress: Progress = None) -> Site
     slopes = fit.coefficients[:, TREND] + fit.envelope.slope
     # What a change in a log slope does to a rate, which is less for a system that has lost much.
     gain = 100 * np.exp(slopes * years)
-    u_own = gain * np.sqrt(_pooled_variances(evidence) + [track.step_variance for track in fit.tracks])
+    u_own = gain * np.sqrt(
+        _pooled_variances(evidence, fit.in_yard) + [track.step_variance for track in fit.tracks]
+    )
     by_envelope = log_slope_to_rate(slopes, years)
     mean_rate, mean_gain = float(by_envelope[fit.in_yard].mean()), float(gain[fit.in_yard].mean())
     relative = by_envelope - mean_rate
@@ -53,8 +54,6 @@ def analyse_jointly(site: Site, traces: bool, progress: Progress = None) -> Site
     envelope = Estimate(-mean_rate, float(np.hypot(mean_gain * fit.envelope.u, u_mean)))
     shift = combine(relative, u_own, envelope, fit.envelope.freedom)
     intervals = _intervals(shift.posterior, u_relative) + relative[:, None]
-    strangers = [item.weather_correlation < _LEAST_WEATHER_CORRELATION for item in evidence]
-    are_strangers_few = 2 * sum(strangers) < len(strangers)
     systems = tuple(
         SystemRate(
             name=site.facts[row].name,
@@ -69,12 +68,12 @@ def analyse_jointly(site: Site, traces: bool, progress: Progress = None) -> Site
             end=site.date(track.days[-1]),
             days=len(track.days),
             events=tuple(sorted(evidence[row].events, key=lambda event: event.start)),
-            attention=(_OWN_WEATHER,) if strangers[row] and are_strangers_few else (),
             trace=evidence[row].trace,
         )
         for row, track in enumerate(fit.tracks)
     )
-    return SiteResult(site.name, shift, systems, warnings=tuple(_warnings(site, fit, shift, strangers)))
+    result = SiteResult(site.name, shift, systems, warnings=tuple(_warnings(site, fit, shift)))
+    return result, np.array([item.weather_correlation for item in evidence])
 
 
 def _track(site: Site, row: int, in_yard: bool) -> Track:
@@ -117,11 +116,11 @@ def _correlation_of_changes(own: Array, reference: Array) -> float:
     return float(first @ second) / max(float(np.linalg.norm(first) * np.linalg.norm(second)), 1e-30)
 
 
-def _pooled_variances(evidence: list[_Evidence]) -> Array:
-    """One record holds few slow wiggles, so its own noise is blended with the fleet's, as in Student's t."""
+def _pooled_variances(evidence: list[_Evidence], in_yard: Mask) -> Array:
+    """One record holds few slow wiggles, so its own noise is blended with the yard's, as in Student's t."""
     noise, per_noise, freedom = np.array([(e.noise, e.variance_per_noise, e.freedom) for e in evidence]).T
     total = freedom + _FLEET_FREEDOM
-    pooled = (freedom * noise + _FLEET_FREEDOM * np.median(noise)) / total
+    pooled = (freedom * noise + _FLEET_FREEDOM * np.median(noise[in_yard])) / total
     return np.asarray(per_noise * np.maximum(noise, pooled) * total / (total - 2))
 
 
@@ -155,7 +154,7 @@ def _lone_trace(site: Site, fit: JointFit) -> Trace:
     return Trace.of(site.origin, days, np.exp(line + (fit.day_effect() - envelope.curve)[days]), np.exp(line))
 
 
-def _warnings(site: Site, fit: JointFit, shift: Shift, strangers: list[bool]) -> list[Notice]:
+def _warnings(site: Site, fit: JointFit, shift: Shift) -> list[Notice]:
     warnings = []
     if "bayesian" not in shift.sources:
         message = (
@@ -175,12 +174,6 @@ def _warnings(site: Site, fit: JointFit, shift: Shift, strangers: list[bool]) ->
                 f"the clear days at {-clear.value:.2f} ± {clear.u:.2f}. {cause}"
             )
             warnings.append(site.notice("sources_disagree", message))
-    if names := [facts.name for facts, is_stranger in zip(site.facts, strangers, strict=True) if is_stranger]:
-        message = (
-            f"Output does not follow the group's weather at {listed(names)}. Check the dates; "
-            "a system that stands elsewhere needs its own site in the systems table."
-        )
-        warnings.append(site.notice("different_weather", message))
     if len(fit.tracks) > 1 and fit.envelope.steps:
         changes = listed([str(event) for event in step_events(site, fit.envelope.steps)])
         warnings.append(

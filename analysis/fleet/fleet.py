@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from analysis.fleet.attention import with_attention
-from analysis.fleet.default_method import analyse_jointly
 from analysis.fleet.insolation import with_insolation_check
 from analysis.fleet.joint import Progress
 from analysis.fleet.pulver import analyse_as_published, shift_rates
 from analysis.fleet.result import FleetResult, SiteResult
 from analysis.fleet.sites import Site, listed, split_sites
+from analysis.fleet.strangers import analyse_minding_strangers
 from analysis.notices import InputError, Notice
 from analysis.systems_table import SystemFacts
 from analysis.tables import normalise
@@ -38,7 +38,7 @@ def analyse_site(
     if not site.facts:
         return SiteResult(site.name, None, (), site.excluded, site.warnings)
     result = (
-        analyse_jointly(site, traces, progress)
+        analyse_minding_strangers(site, traces, progress)
         if method == "joint"
         else analyse_as_published(site, traces, shift_model)
     )

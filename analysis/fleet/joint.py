@@ -215,7 +215,8 @@ class JointFit:
         edges = np.quantile(cloud[self._running > 0], np.linspace(0, 1, _SKY_CLASSES + 1)[1:-1])
         sky = np.searchsorted(edges, cloud)
         classes, scaled = [], []
-        for row in range(0, len(self.tracks), len(self.tracks) // _SYSTEMS_SAMPLED + 1):
+        yard = np.flatnonzero(self.in_yard).tolist()
+        for row in yard[:: len(yard) // _SYSTEMS_SAMPLED + 1]:
             shared = self.company(row) > 0
             classes.append(sky[self.tracks[row].days[shared]])
             scaled.append(self.residuals(row)[shared] / self.tracks[row].scatter)
@@ -235,7 +236,7 @@ class JointFit:
             self._weights[row][track.days] = weights = (sharpness / np.minimum(distrust, 100)) ** 2
             self._weighted_values[row][track.days] = weights * track.levelled
         scatter = np.array([track.scatter for track in self.tracks])
-        share = np.minimum(np.median(scatter) / scatter, 1)[:, None] ** 2
+        share = np.minimum(np.median(scatter[self.in_yard]) / scatter, 1)[:, None] ** 2
         self._weights *= share
         self._weighted_values *= share
 
@@ -252,7 +253,9 @@ class JointFit:
         series = {row: self.series(row, self.residuals(row)) for row in self.counted("Comparing", rows)}
         jumps = {row: find_jumps(series[row][0], _SEARCH, self.tracks[row].declared) for row in rows}
         if len(rows) == len(self.tracks):
-            clear = [jump.day for found in jumps.values() for jump in found if not jump.by_chance]
+            clear = [
+                jump.day for row in rows if self.in_yard[row] for jump in jumps[row] if not jump.by_chance
+            ]
             starts = np.array(clear, dtype=int)
             nearby = np.convolve(np.bincount(starts, minlength=len(self.design)), np.ones(5), mode="same")
             self._is_rain = nearby >= np.maximum(3, _SHARE_JUMPING_TOGETHER * self._running)

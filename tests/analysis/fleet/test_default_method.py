@@ -170,22 +170,38 @@ def test_a_change_of_units_in_every_system_is_no_rate():
     assert [system.rate for system in result.systems] == pytest.approx(list(truth.values()), abs=1)
 
 
-def test_a_system_off_the_yard_moves_no_other():
-    daily, _ = fleet()
-    alone = analyse_fleet(daily.drop(columns="S4")).systems
-    beside = analyse_fleet(daily, {"S4": SystemFacts("S4", in_yard=False)}).systems
+def test_systems_off_the_yard_move_no_other_however_unruly():
+    daily = simulate_yard(5, systems=4, years=4, steps=True).daily_kwh
+    off = simulate_yard(6, systems=4, years=4, latitude_deg=-30).daily_kwh.add_prefix("off")
+    facts = {name: SystemFacts(name, in_yard=False) for name in off}
+    alone, beside = analyse_fleet(daily).systems, analyse_fleet(daily.join(off), facts).systems
     assert [s.relative_rate for s in beside if s.in_yard] == pytest.approx(
         [s.relative_rate for s in alone], abs=0.02
     )
 
 
-def test_a_system_under_another_sky_is_pointed_out():
+def test_a_system_under_another_sky_is_pointed_out_and_moves_no_other():
     daily, _ = fleet()
-    daily["far"] = fleet([-1.0], seed=9)[0]["S0"]
-    result = analyse_fleet(daily)
+    result = analyse_fleet(daily.assign(far=fleet([-1.0], seed=9)[0]["S0"]))
+    *others, far = result.systems
+    assert [s.rate for s in others] == pytest.approx([s.rate for s in analyse_fleet(daily).systems], abs=0.05)
+    assert "weather" in far.attention[0]
     (warning,) = result.warnings
     assert warning.code == "different_weather"
     assert "at far." in warning.message
+
+
+def test_two_systems_under_different_skies_get_their_rates_from_their_own_clear_days():
+    north, south = (
+        simulate_yard(seed, systems=1, latitude_deg=latitude).daily_kwh
+        for seed, latitude in ((1, 32), (2, -40))
+    )
+    apart = analyse_fleet(north).systems + analyse_fleet(south).systems
+    together = analyse_fleet(north.assign(south=south.PV01))
+    assert [s.rate for s in together.systems] == pytest.approx([s.rate for s in apart])
+    assert [s.relative_rate - together.shift.value for s in together.systems] == pytest.approx(
+        [s.rate for s in apart]
+    )
 
 
 def test_sites_are_separate_picklable_work():
