@@ -38,6 +38,11 @@ def write_registers(path, systems):
             )
 
 
+def described(runs):
+    seconds, cpu_s, _ = np.min(runs, axis=0)
+    return f"{seconds:.1f} s, {cpu_s:.1f} s of CPU, peak {np.max(runs, axis=0)[2]:.0f} MB"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=int, nargs="+", default=[2, 20])
@@ -57,10 +62,10 @@ def main():
                 ours.append(measure([*command, "--db", f"{folder}/ours{run}.db"]))
                 if is_compared:
                     peers.append(measure(["-c", PEER, str(path), f"{folder}/peer{run}.db"]))
-        seconds = min(ours)[0]
-        line = f"{millions} million readings: {seconds:.1f} s, peak {max(mb for _, mb in ours):.0f} MB"
+        line = f"{millions} million readings: {described(ours)}"
         if peers:
-            line += f"; {seconds / min(peers)[0]:.2f} times pandas ({min(peers)[0]:.1f} s, {min(peers)[1]:.0f} MB)"
+            clock, cpu, _ = np.min(ours, axis=0) / np.min(peers, axis=0)
+            line += f"; {clock:.2f} times pandas, {cpu:.2f} by CPU (pandas: {described(peers)})"
         print(line, flush=True)
 
 
