@@ -34,7 +34,8 @@ async def live(desk: TheDesk, topic: Topic) -> StreamingResponse:
         return {name: render(f"live/{name}", desk, **values) for name in ("status", "alarm", *_PARTS[topic])}
 
     def look() -> dict[str, str]:
-        parts = desk.shared(f"live {topic}", every_s * 0.8, draw)
+        # The first must not be older than the page that it changes.
+        parts = desk.shared(f"live {topic}", every_s * 0.8 if sent else 0.0, draw)
         changed = {name: html for name, html in parts.items() if sent.get(name) != html}
         sent.update(changed)
         return changed

@@ -1,6 +1,7 @@
 """The console in real Chromium."""
 
 from pathlib import Path
+from unittest.mock import patch
 from urllib.parse import urlencode
 
 import pytest
@@ -174,6 +175,9 @@ def test_a_manual_tracker_is_guided_by_a_large_read_out(tmp_path, open_page):
         press(page, "Start sweep")
         expect(page.get_by_role("button", name="It faces the sun")).to_be_visible()
         expect(page.locator("#aoi")).to_have_text("–")
+        with patch.object(lab.service.sweeps.active.control, "confirm_facing_sun") as confirm:
+            press(page, "It faces the sun")
+            until(lambda: confirm.called)
         hold_at("turn", 1)
         expect(page.locator("#guidance")).to_contain_text("Turn")
         lab.hold_sweep(lambda run: (run.progress.phase, run.progress.steps_done) == ("sampling", 1))

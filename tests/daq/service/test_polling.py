@@ -8,6 +8,7 @@ import pytest
 from config import ConfigError
 from daq.service import FLEET_RESULT, Service
 from daq.store import (
+    Catalogue,
     Database,
     ImportStore,
     Kind,
@@ -97,6 +98,16 @@ def test_a_full_spool_disk_loses_nothing_while_the_database_works(tmp_path, monk
     with meter_lab(tmp_path) as lab, lab.serving() as service:
         assert until(lambda: lab.times("m000")) == ["19:00:00"]
         assert service.health()["warnings"][0]["code"] == "spool_unwritable"
+
+
+def test_polls_become_daily_energy_with_nobody_asking(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving() as service:
+        for seconds in (0, 60):
+            lab.advance(seconds, "m000")
+        until(lambda: len(lab.times("m000")) == 2)
+        lab.clock.sleep(3600)
+        as_stored = Catalogue(service.database()).days(derive=False)
+        until(lambda: as_stored.table()["kwh"].sum() > 0)
 
 
 def test_a_second_service_is_refused(tmp_path):
