@@ -80,7 +80,8 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_option_that_the_docs_name_exists():
-    helps = "".join(heliodaq(command, "--help").out for command in COMMANDS)
+    commands = [*COMMANDS, "export daily", "export readings", "export sweep"]
+    helps = "".join(heliodaq(*command.split(), "--help").out for command in commands)
     scripts = "".join(map(text_of, (ROOT / "benchmarks").glob("*.py")))
     prose = "".join(re.sub(r"^```.*?^```", "", text_of(page), flags=re.M | re.S) for page in PAGES)
     named = set(re.findall(r"(?<=[` ])--[a-z][a-z0-9-]*", prose))

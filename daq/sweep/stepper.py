@@ -124,7 +124,7 @@ class Stepper:
         if verdict is Verdict.POOR_SKY:
             raise SweepEnded(
                 SweepState.REFUSED,
-                f"Direct over global irradiance is {self._direct_ratio(start, end):.2f}, below "
+                f"Direct over global irradiance is {self._direct_ratio(start, end):.3f}, below "
                 f"{self._settings.min_direct_ratio:g}. Wait for a clearer sky, or override with --force.",
             )
         if verdict is Verdict.GOOD and self._step == 0:

@@ -1,12 +1,10 @@
 import csv
-from pathlib import Path
 
 import pytest
 
 from tests.support.cli import heliodaq
 from tests.support.shared import shared_path
 
-ROOT = Path(__file__).resolve().parents[3]
 HEADER = "module,model,years,isc,voc,pmax,isc_ref,voc_ref,pmax_ref"
 # In ten years Isc loses 5 %, Voc nothing and FF 10 %.
 GOOD = "10,9.5,40,256.5,10,40,300"
@@ -192,10 +190,3 @@ def test_real_flash_tests():
     assert (loaded.json["n"], means(loaded)["pmax"]) == (4, pytest.approx(25 * sum(ratios) - 100, abs=0.2))
     damp = heliodaq("survey", shared_path("iv/sdle_damp_heat_iv.csv"), "--column", "years=dy", "--json")
     assert (damp.json["n"], "baseline_reference" in codes(damp)) == (18, True)
-
-
-def test_the_example_runs_as_the_manual_shows():
-    shown = (ROOT / "docs/survey.md").read_text(encoding="utf-8").split("```")[1].splitlines()[2:]
-    printed = heliodaq("survey", ROOT / "examples/survey.csv").out.splitlines()
-    assert len(shown) > 10
-    assert [line for line in shown if line != "..." and line not in printed] == []

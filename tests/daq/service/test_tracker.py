@@ -93,7 +93,8 @@ def test_wind_ends_a_sweep_stowed_and_bars_the_next(tmp_path, logger):
 
 @pytest.mark.parametrize("cause", ["gale", "broken wire"])
 def test_the_tracker_is_stowed_outside_a_sweep(tmp_path, cause):
-    with open_lab(tmp_path, wind=WIND | {"silent_s": 5.0}) as lab:
+    # A correction of the logger's clock would make its newest record look older than `silent_s`.
+    with open_lab(tmp_path, wind=WIND | {"silent_s": 5.0}, logger={"clock_tolerance_s": 60.0}) as lab:
         world = lab.simulated.world
         world.mount.move_to(OUT)
         lab.clock.sleep(30)
