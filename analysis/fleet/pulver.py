@@ -10,7 +10,7 @@ from analysis.fleet.regression import YEAR_DAYS, Array, Days
 from analysis.fleet.result import Estimate, Event, Exclusion, Shift, SiteResult, SystemRate, Trace
 from analysis.fleet.shift import MODEL_FORM_U, Posterior, ShiftModel
 from analysis.fleet.sites import MIN_MONTHS, Site, is_long_enough, listed
-from analysis.notices import InputError
+from analysis.notices import InputError, Notice
 
 SHIFT_MODELS = (
     "exponential",
@@ -24,6 +24,7 @@ SHIFT_MODELS = (
 
 _FITS = 12
 _Z_95 = 1.96
+_NEGLIGIBLE_TAIL = 0.05  # of the posterior's peak
 
 
 def line_through(days: Days, values: Array) -> tuple[float, float]:
@@ -75,7 +76,14 @@ def shift_rates(
     for name, value, u_value in zip(names, relative.tolist(), u_relative.tolist(), strict=True):
         rate, u = value - shift.value, float(np.hypot(u_value, shift.u))
         systems.append(SystemRate(name, value, u_value, rate, u, (rate - _Z_95 * u, rate + _Z_95 * u)))
-    return SiteResult("", shift, tuple(systems))
+    warnings = []
+    if posterior.mass[-1] > _NEGLIGIBLE_TAIL * posterior.mass.max():
+        message = (
+            "These systems are too few, or too unsure, to bound the shift from above, so the rates rest on "
+            "its prior. Compare the relative rates, or give daily kWh to the default method."
+        )
+        warnings.append(Notice("shift_unbounded", message))
+    return SiteResult("", shift, tuple(systems), warnings=tuple(warnings))
 
 
 def analyse_as_published(site: Site, traces: bool, shift_model: str) -> SiteResult:
@@ -102,7 +110,7 @@ def analyse_as_published(site: Site, traces: bool, shift_model: str) -> SiteResu
         )
         for system, (row, (days, values)) in zip(shifted.systems, yields.items(), strict=True)
     )
-    warnings = []
+    warnings = [site.notice(warning.code, warning.message) for warning in shifted.warnings]
     if unrated := [facts.name for facts in site.facts if facts.nameplate_kw is None]:
         message = f"No nameplate for {listed(unrated)}. Output on good days stands in for it."
         warnings.append(site.notice("no_nameplate", message))

@@ -64,6 +64,11 @@ def test_very_unsure_rates_give_a_wide_shift():
     assert ShiftModel(np.zeros(2), np.full(2, 10.0)).with_fixed_mu(0.1).sd == pytest.approx(50**0.5, rel=0.03)
 
 
+def test_two_systems_cannot_bound_the_shift():
+    assert [warning.code for warning in analyse_rates(TUCSON[:2]).warnings] == ["shift_unbounded"]
+    assert analyse_rates(TUCSON).warnings == []
+
+
 def test_ten_thousand_rates_find_a_known_shift():
     rng = np.random.default_rng(0)
     u = rng.uniform(0.05, 0.5, 10_000)
