@@ -1,15 +1,18 @@
 """From the store to one system's degradation rate. Arguments and results can be pickled, for other processes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from analysis import InputError
-from analysis.degradation import DegradationResult, Settings, Site, analyse_degradation, join_weather
-from daq.store import DailyStore, Database, ReadingStore, System, SystemStore
+from analysis.degradation import DegradationResult, Record, Settings, Site, analyse_degradation, join_weather
+from daq.degradation_batch import Job
+from daq.store import DailyStore, Database, Kind, ReadingStore, System, SystemStore
+from daq.store.series import ENERGY_KINDS
 
-__all__ = ["analyse_stored_system", "load_system"]
+__all__ = ["analyse_stored_system", "load_system", "stored_jobs"]
 
 _CHANNELS = ("poa", "module_temp", "ambient_temp", "wind_speed")
 
@@ -19,6 +22,39 @@ def analyse_stored_system(
 ) -> DegradationResult:
     """Opens the database itself, and reads this system alone."""
     return analyse_degradation(*load_system(location, name, settings or Settings()), progress)
+
+
+def stored_jobs(
+    location: str, settings: Settings, names: Sequence[str] = (), site: str | None = None
+) -> list[Job]:
+    """For these `names`, or else for every system with energy or power, of one `site` or of all."""
+    with Database(location, create=False) as database:
+        systems = SystemStore(database)
+        for name in names:
+            systems.get(name)
+        if not names:
+            series = [each.series for each in ReadingStore(database).summaries()]
+            if not any(each.kind == Kind.POA for each in series):
+                raise InputError(
+                    f"{database.label} has no irradiance (poa). Add it with `heliodaq ingest`; "
+                    "`heliodaq fleet` needs none."
+                )
+            metered = {each.system for each in series if each.kind in ENERGY_KINDS}
+            names = [name for name in systems.all(site=site) if name in metered]
+        if not names:
+            where = "" if site is None else f" at the site {site!r}"
+            raise InputError(
+                f"{database.label} has no system with energy{where}. `heliodaq ingest` adds some."
+            )
+        is_server = database.path is None
+    return [
+        Job(name, partial(_from_store, location, name, settings), is_server) for name in dict.fromkeys(names)
+    ]
+
+
+def _from_store(location: str, name: str, settings: Settings) -> tuple[Record, Settings]:
+    table, settings = load_system(location, name, settings)
+    return Record(table), settings
 
 
 def load_system(location: str, name: str, settings: Settings) -> tuple[pd.DataFrame, Settings]:

@@ -1,20 +1,19 @@
 """heliodaq degradation"""
 
-from dataclasses import asdict, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.table import Table
 
 from analysis import InputError
-from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
+from daq.cli.output import Json, Out, new_app, say
+from daq.cli.spread_options import Dask, Jobs, open_spread
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 
 # The numerical libraries are imported late, so that --help does not wait for them.
 if TYPE_CHECKING:
-    from analysis.degradation import DegradationResult, Record, Site
+    from analysis.degradation import Site
 
 app = new_app()
 
@@ -29,13 +28,18 @@ def _day_option(text: str, *names: str) -> Any:
 
 @app.command()
 def degradation(
-    file: Annotated[
-        Path | None, typer.Argument(help="Columns time, power, poa, and module_temp or ambient_temp.")
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...", help="Columns time, power, poa, and module_temp or ambient_temp."
+        ),
     ] = None,
     db: Annotated[str | None, _option("URL", "Read from this database in place of a file.")] = None,
     system: Annotated[
-        str | None, _option("NAME", "The system, in the database or a file of several.")
+        list[str] | None,
+        _option("NAME", "The system, in the database or a file of several. May be repeated."),
     ] = None,
+    site: Annotated[str | None, _option("NAME", "With --db: the systems of this site.")] = None,
     irradiance: Annotated[Path | None, _option("FILE", "Irradiance and weather, if in a file apart.")] = None,
     time: Annotated[str | None, _option("COLUMN", "The time stamps.")] = None,
     power: Annotated[str | None, _option("COLUMN", "Power, or energy per interval, in any unit.")] = None,
@@ -68,18 +72,31 @@ def degradation(
     encoding: Encoding = None,
     sheet: Sheet = None,
     timezone: Timezone = None,
+    jobs: Jobs = None,
+    dask: Dask = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Find one system's degradation rate, and how far other defensible choices would move it."""
-    if (file is None) == (db is None) or (db and not system):
-        raise InputError("Give a FILE, or else --db URL with --system NAME.")
+    """Find a system's degradation rate, and how far other defensible choices would move it.
+
+    Several files or systems, or --db without --system, give a table of rates.
+    """
+    if bool(files) == bool(db):
+        raise InputError("Give a FILE, or else --db URL.")
     if db and any((irradiance, time, power, poa, module_temp, ambient_temp, wind_speed, timezone)):
         raise InputError(
             "--irradiance, --timezone and the column options are for files. Leave them out with --db."
         )
-    say(f"Reading {file or system}")
-    from analysis.degradation import Columns, Drift, Record, Settings, analyse_degradation, read_record
+    if site is not None and (system or files):
+        raise InputError("--site is for --db without --system. Leave one of them out.")
+    if files and len(files) > 1 and system:
+        raise InputError("--system picks from one file. Give one file, or leave it out.")
+    is_one = len(system) == 1 if system else len(files or ()) == 1
+    if is_one:
+        say(f"Reading {(files or system or [''])[0]}")
+    from analysis.degradation import Columns, Drift, Settings
+    from daq.cli.degradation_display import deliver_many, deliver_one
+    from daq.degradation_batch import analyse_job, analyse_systems, file_jobs
 
     drift_facts = (drift, _day(drift_start), _day(drift_end), drift_u)
     settings = Settings(
@@ -93,23 +110,23 @@ def degradation(
         drift=Drift(*drift_facts) if any(fact is not None for fact in drift_facts) else None,
         site=_site(latitude, longitude, tilt, azimuth),
     )
-    if file:
-        columns = Columns(time, power, poa or (), module_temp, ambient_temp, wind_speed, system)
-        record = read_record(
-            file, columns, read_options(date_order, decimal, encoding, sheet, timezone), irradiance
-        )
+    if files:
+        columns = Columns(time, power, poa or (), module_temp, ambient_temp, wind_speed)
+        options = read_options(date_order, decimal, encoding, sheet, timezone)
+        work = file_jobs(files, system or (), columns, options, irradiance, settings)
     else:
-        from daq.degradation import load_system
+        from daq.degradation import stored_jobs
 
-        table, settings = load_system(str(db), str(system), settings)
-        record = Record(table)
-    result = analyse_degradation(record.table, settings, say)
-    result = replace(result, warnings=(*record.notices, *result.warnings))
-    report = _write_report(result, record, system or str(file and file.name), out) if out else None
-    if as_json:
-        print_json({**result.to_dict(), "columns": record.headers, "report": report})
-    else:
-        _show(result, record, report)
+        work = stored_jobs(str(db), settings, system or (), site)
+    if is_one and not dask:
+        deliver_one(analyse_job(work[0], say), out, as_json)
+        return
+    with open_spread(jobs, dask) as spread:
+        outcomes = analyse_systems(work, spread)
+        if is_one:
+            deliver_one(next(outcomes), out, as_json)
+        else:
+            deliver_many(outcomes, len(work), out, as_json)
 
 
 def _day(when: datetime | None) -> date | None:
@@ -126,35 +143,3 @@ def _site(
     if any(angle is not None for angle in (latitude, longitude, tilt, azimuth)):
         raise InputError("A site needs both --latitude and --longitude.")
     return None
-
-
-def _write_report(result: "DegradationResult", record: "Record", title: str, out: Path) -> Path:
-    from daq.reports import ReportContext
-    from daq.reports.degradation import write_degradation_report
-
-    say("Writing the report")
-    facts = {f"Column for {name}": header for name, header in record.headers.items()}
-    return write_degradation_report(result, out, ReportContext(title, facts, (), ()))
-
-
-def _show(result: "DegradationResult", record: "Record", report: Path | None) -> None:
-    from analysis.degradation.comparison import METHOD_TITLES
-    from daq.reports import degradation_tables as tables
-
-    show(f"{tables.headline_text(result.headline)}\n{tables.method_text(result.headline)}\n")
-    rates = Table("%/yr ± 95 %", *METHOD_TITLES.values(), box=None, pad_edge=False)
-    for title, row in tables.rate_rows(result).items():
-        rates.add_row(title, *map(tables.rate_text, row))
-    show(rates)
-    removed = [f"{effect.name} {effect.removed:,}" for effect in result.filters if effect.in_headline]
-    lines = [
-        f"Left out: {'; '.join(tables.skipped_rows(result))}.\n",
-        *(f"{title}: {text}" for title, text in tables.other_rows(result)),
-        *(f"Declared shift on {s.date}: {s.factor - 1:+.1%}" for s in result.headline.shifts if s.declared),
-        f"Readings removed: {', '.join(removed)}",
-        *(f"{name} is from {header!r}." for name, header in record.headers.items() if name != header),
-        *result.headline.assumptions,
-        *([f"Report: {report}"] if report else []),
-    ]
-    show("\n".join(lines))
-    warn(map(asdict, result.warnings))

@@ -1,12 +1,12 @@
 """A sweep's result for other programs: spreadsheets, pvlib and PVsyst."""
 
 import json
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from analysis.aoi import COVERAGE_FACTOR, ModuleResult, Point, SweepResult, generic_glass
 from daq.reports.csv_files import Cell, write_csv
+from daq.reports.pages import file_stem
 
 _POINT_HEADER = (
     *("module", "aoi", "f2", "u", "generic_glass", "aoi_tracker", "samples"),
@@ -35,10 +35,7 @@ def write_exports(result: SweepResult, directory: Path) -> None:
 
 def file_stems(result: SweepResult) -> dict[str, str]:
     """For each module, a part of a file name that is safe and distinct on any system."""
-    return {
-        module.name: f"{number}_{re.sub(r'[^A-Za-z0-9-]+', '_', module.name)[:40]}".strip("_")
-        for number, module in enumerate(result.modules, 1)
-    }
+    return {module.name: file_stem(number, module.name) for number, module in enumerate(result.modules, 1)}
 
 
 def pvlib_parameters(module: ModuleResult) -> dict[str, object]:

@@ -1,10 +1,12 @@
-"""The report of one system's degradation rate."""
+"""The report of one system's degradation rate, and the list of several."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
+from analysis import Notice
 from analysis.degradation import DegradationResult, plots
 from analysis.degradation.arrays import DAYS_PER_YEAR
 from analysis.degradation.comparison import METHOD_TITLES
@@ -13,7 +15,7 @@ from daq.reports.context import ReportContext
 from daq.reports.csv_files import Cell, write_csv
 from daq.reports.pages import figure_uri, write_page
 
-__all__ = ["write_degradation_report"]
+__all__ = ["write_degradation_report", "write_degradation_summary"]
 
 _RATES_HEADER = ("metric", "period", "method", "rate", "u", "low", "high", "reason")
 
@@ -44,6 +46,36 @@ def write_degradation_report(result: DegradationResult, directory: Path, context
         filter_figures=filter_figures,
         decomposition=figure_uri(plots.decomposition_figure(headline, parts)) if parts else None,
         lengths=figure_uri(plots.length_figure(result.by_length)),
+    )
+    return path
+
+
+def write_degradation_summary(
+    systems: Sequence[Mapping[str, Any]], excluded: Sequence[Mapping[str, Any]], directory: Path
+) -> Path:
+    """`systems` are results as JSON, each with its `name`, and its `report` in a folder of `directory`."""
+    rows = [
+        [
+            s["name"],
+            *(round(x, 4) for x in (s["rate"], s["u"], *s["interval"])),
+            str(s["start"]),
+            str(s["end"]),
+            None,
+        ]
+        for s in systems
+    ] + [[each["name"], *[None] * 6, each["reason"]] for each in excluded]
+    write_csv(directory / "rates.csv", ("system", "rate", "u", "low", "high", "start", "end", "reason"), rows)
+    path = directory / "report.html"
+    write_page(
+        path,
+        "degradation_summary.html.j2",
+        context=ReportContext(f"{len(systems)} systems", {}, (), ()),
+        warnings=[
+            *(Notice("excluded", f"{each['name']}: {each['reason']}") for each in excluded),
+            *(Notice(w["code"], f"{s['name']}: {w['message']}") for s in systems for w in s["warnings"]),
+        ],
+        systems=systems,
+        tables=tables,
     )
     return path
 

@@ -1,9 +1,13 @@
 """A degradation result in words and rows, for the terminal and the page."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from analysis.degradation import Choice, DegradationResult, Headline
 from analysis.degradation.comparison import METHOD_TITLES
 from analysis.degradation.metrics import METRICS
 
+SUMMARY_TITLES = ("%/yr", "95 % interval", "Other choices", "From", "To")
 _ALTERNATIVES = {
     "dkasc_filters": "With the DKASC filters",
     "standard_filters": "With the standard filters",
@@ -21,6 +25,12 @@ def method_text(headline: Headline) -> str:
     return (
         f"{METHOD_TITLES[headline.method]}; {metric}, {headline.period}; {headline.start} to {headline.end}"
     )
+
+
+def summary_cells(system: Mapping[str, Any]) -> list[str]:
+    """From a result's `to_dict`, under SUMMARY_TITLES."""
+    spans = ("{:z.2f} to {:z.2f}".format(*system[key]) for key in ("interval", "spread"))
+    return [f"{system['rate']:z.2f}", *spans, str(system["start"]), str(system["end"])]
 
 
 def rate_text(choice: Choice) -> str:

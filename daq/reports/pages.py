@@ -1,6 +1,7 @@
 """HTML pages that need nothing from the network. Every value is escaped."""
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -17,6 +18,11 @@ def figure_uri(figure: Figure) -> str:
 
 def svg_uri(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
+
+
+def file_stem(number: int, name: str) -> str:
+    """A part of a file name that is safe on any system. The number keeps it distinct."""
+    return f"{number}_{re.sub(r'[^A-Za-z0-9-]+', '_', name)[:40]}".strip("_")
 
 
 def write_page(path: Path, template: str, **values: object) -> None:

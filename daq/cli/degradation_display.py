@@ -1,0 +1,92 @@
+"""What `heliodaq degradation` prints and writes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rich.table import Column, Table
+
+from analysis import InputError
+from analysis.degradation import DegradationResult
+from analysis.degradation.comparison import METHOD_TITLES
+from daq.cli.output import print_json, say, show, warn
+from daq.degradation_batch import Outcome
+from daq.reports import ReportContext
+from daq.reports import degradation_tables as tables
+
+
+def deliver_one(outcome: Outcome, out: Path | None, as_json: bool) -> None:
+    if outcome.result is None:
+        raise InputError(outcome.reason)
+    if out:
+        say("Writing the report")
+    content = _content(outcome, outcome.result, out)
+    if as_json:
+        print_json(content)
+    else:
+        _show_one(outcome.result, outcome.headers, content["report"])
+
+
+def deliver_many(outcomes: Iterable[Outcome], count: int, out: Path | None, as_json: bool) -> None:
+    from daq.reports.degradation import write_degradation_summary
+    from daq.reports.pages import file_stem
+
+    systems, excluded = [], []
+    say(f"Analysing {count} systems")
+    for number, outcome in enumerate(outcomes, 1):
+        if outcome.result:
+            folder = out and out / file_stem(number, outcome.name)
+            systems.append({"name": outcome.name, **_content(outcome, outcome.result, folder)})
+        else:
+            excluded.append({"name": outcome.name, "reason": outcome.reason})
+        say(f"{number} of {count} done: {outcome.name}")
+    if not systems:
+        raise InputError(f"No system could be given a rate. {excluded[0]['name']}: {excluded[0]['reason']}")
+    systems.sort(key=lambda system: system["rate"])
+    report = out and write_degradation_summary(systems, excluded, out)
+    warnings = [
+        {"code": warning["code"], "message": f"{system['name']}: {warning['message']}"}
+        for system in systems
+        for warning in system["warnings"]
+    ] + [{"code": "excluded", "message": f"{each['name']}: {each['reason']}"} for each in excluded]
+    if as_json:
+        print_json({"systems": systems, "excluded": excluded, "report": report, "warnings": warnings})
+        return
+    table = Table("System", *(Column(title, justify="right") for title in tables.SUMMARY_TITLES), box=None)
+    for system in systems:
+        table.add_row(system["name"], *tables.summary_cells(system))
+    show(table)
+    warn(warnings)
+    if report:
+        show(f"Report: {report}")
+
+
+def _content(outcome: Outcome, result: DegradationResult, out: Path | None) -> dict[str, Any]:
+    report = None
+    if out:
+        from daq.reports.degradation import write_degradation_report
+
+        facts = {f"Column for {name}": header for name, header in outcome.headers.items()}
+        report = write_degradation_report(result, out, ReportContext(outcome.name, facts, (), ()))
+    return {**result.to_dict(), "columns": outcome.headers, "report": report}
+
+
+def _show_one(result: DegradationResult, headers: Mapping[str, str], report: Path | None) -> None:
+    show(f"{tables.headline_text(result.headline)}\n{tables.method_text(result.headline)}\n")
+    rates = Table("%/yr ± 95 %", *METHOD_TITLES.values(), box=None, pad_edge=False)
+    for title, row in tables.rate_rows(result).items():
+        rates.add_row(title, *map(tables.rate_text, row))
+    show(rates)
+    removed = [f"{effect.name} {effect.removed:,}" for effect in result.filters if effect.in_headline]
+    lines = [
+        f"Left out: {'; '.join(tables.skipped_rows(result))}.\n",
+        *(f"{title}: {text}" for title, text in tables.other_rows(result)),
+        *(f"Declared shift on {s.date}: {s.factor - 1:+.1%}" for s in result.headline.shifts if s.declared),
+        f"Readings removed: {', '.join(removed)}",
+        *(f"{name} is from {header!r}." for name, header in headers.items() if name != header),
+        *result.headline.assumptions,
+        *([f"Report: {report}"] if report else []),
+    ]
+    show("\n".join(lines))
+    warn(map(asdict, result.warnings))
