@@ -15,6 +15,7 @@ from analysis.notices import Notice
 _FLAT_A_R = (0.04, 0.35)
 _FLAT_MARGIN = 0.05
 _MAX_DRIFT = 0.01
+_MAX_REPEATABILITY = 0.02
 
 
 def check_curves(modules: Sequence[ModuleResult], budget: Budget) -> Iterator[Notice]:
@@ -30,6 +31,15 @@ def check_curves(modules: Sequence[ModuleResult], budget: Budget) -> Iterator[No
             lambda m: abs(m.drift or 0) > _MAX_DRIFT,
             f"the corrected current at AOI 0 changed by over {100 * _MAX_DRIFT:g} % from the first visit to "
             "the last. u allows for it. Look for a changing spectrum, soiling or a wrong alpha.",
+        ),
+        (
+            "readings_scatter",
+            lambda m: any(
+                p.largest_term == "repeatability" and p.budget["repeatability"] > _MAX_REPEATABILITY
+                for p in m.points
+            ),
+            f"scatter alone puts over {_MAX_REPEATABILITY} into u at some angles. Look for a mistyped value, a "
+            "loose contact, a cloud, or rows of different modules in one column.",
         ),
         (
             "single_sample",

@@ -19,6 +19,8 @@ _MAX_EDNI_RANGE = 0.05
 _MAX_DURATION_S = 1800.0
 _MIN_ANGLES = 9
 _MIN_REACH_DEG = 78.0
+_MAX_USUAL_TC_C = 90.0
+_USUAL_ALPHA_PER_C = (-0.0003, 0.002)
 
 
 def conditions_of(samples: pd.DataFrame, sky: Sky, modules: Sequence[Module]) -> Conditions:
@@ -65,6 +67,27 @@ def check_conditions(conditions: Conditions, sky: Sky, budget: Budget, *, finish
             "few_angles",
             f"The sweep has {conditions.angles} angles, up to {np.abs(aoi_deg).max():.0f}°. "
             f"The procedure asks for at least {_MIN_ANGLES}, from 0 to 80°.",
+        )
+
+
+def check_temperature_correction(conditions: Conditions, modules: Sequence[Module]) -> Iterator[Notice]:
+    """A slip of unit here bends the curve smoothly, so no other check would show it."""
+    if conditions.tc_c[1] > _MAX_USUAL_TC_C:
+        yield Notice(
+            "temperature_unusual",
+            f"A module's temperature reaches {conditions.tc_c[1]:.0f} °C. If it is in Fahrenheit, write that in "
+            "the header, like tc (°F).",
+        )
+    low, high = _USUAL_ALPHA_PER_C
+    if unusual := [
+        f"{m.name} ({100 * m.alpha_isc_per_c:g} %/°C)"
+        for m in modules
+        if not low <= m.alpha_isc_per_c <= high
+    ]:
+        yield Notice(
+            "alpha_unusual",
+            f"{', '.join(unusual)}: few modules have such a coefficient of Isc. Check its sign and unit; "
+            "a data sheet's 0.05 %/°C is 0.0005.",
         )
 
 

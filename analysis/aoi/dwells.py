@@ -10,6 +10,8 @@ _BEFORE_MOVE_S = 1.0
 _TOLERANCE_DEG = (0.3, 1.0)
 _MIN_DWELL_ROWS = 4
 _MIN_STREAM_DWELLS = 3
+_FEW_DWELL_ROWS = 10
+_OVERSHOOT_DEG = 3.0
 _SLOWEST_STREAM_S = 10.0
 
 
@@ -28,7 +30,7 @@ def cut_dwells(aoi_deg: Floats, time_s: Floats | None = None) -> Floats:
         return np.zeros(aoi_deg.size)
     run = _runs(aoi_deg)
     interval_s = 0.0 if time_s is None else float(np.median(np.diff(time_s)))
-    is_dwell = _long_runs(aoi_deg, run)
+    is_dwell = _long_runs(aoi_deg, run, timed=interval_s > 0)
     if is_dwell is None or interval_s > _SLOWEST_STREAM_S:
         return run.astype(np.float64)
     if interval_s > 0 and time_s is not None:
@@ -56,17 +58,20 @@ def _runs(aoi_deg: Floats) -> Indices:
     return run
 
 
-def _long_runs(aoi_deg: Floats, run: Indices) -> Mask | None:
+def _long_runs(aoi_deg: Floats, run: Indices, *, timed: bool) -> Mask | None:
     """Which runs are dwells and not parts of a move. None if this is no stream."""
-    rows = np.bincount(run)
-    longest = (
-        pd.Series(rows).groupby(np.round(group_means(aoi_deg, run) / 4)).max().nlargest(_MIN_STREAM_DWELLS)
-    )
+    rows, run_deg = np.bincount(run), group_means(aoi_deg, run)
+    longest = pd.Series(rows).groupby(np.round(run_deg / 4)).max().nlargest(_MIN_STREAM_DWELLS)
     if longest.size < _MIN_STREAM_DWELLS or longest.min() < _MIN_DWELL_ROWS:
         return None
     is_dwell = rows >= max(_MIN_DWELL_ROWS - 1, longest.min() / 4)
     # In a table that repeats only a few angles, the rest are readings too.
-    on_its_way = _between_neighbours(group_means(aoi_deg, run), is_dwell)
+    on_its_way = _between_neighbours(run_deg, is_dwell)
+    if not timed:
+        on_its_way &= np.abs(run_deg) <= np.abs(run_deg[is_dwell]).max() + _OVERSHOOT_DEG
+        # Rows that come this slowly do not catch a move twice at one angle.
+        if np.median(rows[is_dwell]) < _FEW_DWELL_ROWS and (rows[~is_dwell] > 1).any():
+            return None
     return np.asarray(is_dwell) if on_its_way[~is_dwell].sum() >= 0.8 * np.sum(~is_dwell) else None
 
 
@@ -74,9 +79,8 @@ def _between_neighbours(run_deg: Floats, is_dwell: Mask) -> Mask:
     """Whether each run lies on the way from the dwell before it to the one after, give or take an overshoot."""
     dwell_deg = pd.Series(np.where(is_dwell, run_deg, np.nan))
     before, after = dwell_deg.ffill().to_numpy(), dwell_deg.bfill().to_numpy()
-    return np.asarray(
-        ~((run_deg < np.minimum(before, after) - 3) | (run_deg > np.maximum(before, after) + 3))
-    )
+    low_deg, high_deg = np.minimum(before, after) - _OVERSHOOT_DEG, np.maximum(before, after) + _OVERSHOOT_DEG
+    return np.asarray(~((run_deg < low_deg) | (run_deg > high_deg)))
 
 
 def _settled(position: Floats, run: Indices, head: float, tail: float) -> Mask:

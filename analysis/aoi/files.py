@@ -13,7 +13,7 @@ from analysis.aoi.headers import Headers
 from analysis.aoi.inputs import Site
 from analysis.aoi.joining import BIN_DEG, estimate_clock_offset_s, join_log, on_fixed_plane
 from analysis.notices import InputError, Notice
-from analysis.tables import ReadOptions, Table, read_table
+from analysis.tables import UNDATED_DAY, ReadOptions, Table, read_table
 
 __all__ = ["FileSweep", "Headers", "read_sweep"]
 
@@ -68,7 +68,7 @@ def read_sweep(
     readings = _stack(sources, [timed(t, _channels(t, headers, raw[t], with_angles)) for t in sources])
     if logs:
         log = _stack(logs, [timed(table, _angles(table, headers)) for table in logs])
-        sweep = _joined(readings, log.dropna(subset="aoi"), clock_offset_s)
+        sweep = _joined(readings, _dated(log.dropna(subset="aoi"), readings), clock_offset_s)
     elif plane and is_fixed:
         sweep = FileSweep(on_fixed_plane(readings, plane))
         tilt_deg, azimuth_deg = plane.plane_deg
@@ -133,7 +133,7 @@ def _require_alike_clocks(one: pd.DataFrame, other: pd.DataFrame, names: str) ->
 def _in_dwells(readings: pd.DataFrame) -> FileSweep:
     if "dwell" in readings.columns:
         return FileSweep(readings)
-    known = readings["aoi"].notna().to_numpy()
+    known = (readings["aoi"].abs() <= 360).to_numpy()
     time_s = seconds(readings["time"])[known] if "time" in readings.columns else None
     dwell = np.full(len(readings), np.nan)
     dwell[known] = cut_dwells(readings["aoi"].to_numpy()[known], time_s)
@@ -142,7 +142,21 @@ def _in_dwells(readings: pd.DataFrame) -> FileSweep:
     if moving.any():
         wait = f"{SETTLE_S:g} s" if time_s is not None else "third"
         sweep.facts["Dwells"] = f"Cut from a stream, without the moves or the first {wait} of each"
+        if time_s is None:
+            message = (
+                f"The file has no times, so {moving.sum()} of {moving.size} rows were taken for moves and settling, "
+                "and left out. If all were read at rest, add a column dwell that numbers each stay."
+            )
+            sweep.warnings.append(Notice("dwells_assumed", message))
     return sweep
+
+
+def _dated(log: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
+    """A log with only times of day takes the logger's date, if that has just one."""
+    wall, days = log["time"].dt.tz_localize(None), readings["time"].dt.date.unique()
+    if len(days) != 1 or not (wall.dt.date == UNDATED_DAY).all():
+        return log
+    return log.assign(time=(wall + (days[0] - UNDATED_DAY)).dt.tz_localize(log["time"].dt.tz))
 
 
 def _joined(readings: pd.DataFrame, log: pd.DataFrame, given_s: float | None) -> FileSweep:

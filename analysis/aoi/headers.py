@@ -34,7 +34,8 @@ _TEMPERATURE = re.compile(
 )
 _UNIT_ENDING = re.compile(r"(?:^|[\s_])(m?a|amps?|(?:deg_?|°)?[cfk])$", re.IGNORECASE)
 _AVERAGE_ENDING = re.compile(r"_avg(?=$|\()", re.IGNORECASE)
-_STATISTIC_ENDING = re.compile(r"_(?:std|min|max)(?:$|\()", re.IGNORECASE)
+_STATISTIC_ENDING = re.compile(r"_(?:std|min|max)(?=$|\()", re.IGNORECASE)
+_MODULE_COLUMNS = ("module", "module_id", "module_name", "serial", "dut")
 _FIRST_EPOCH_S = 1e8
 _SPREADSHEET_DAYS = (30_000, 80_000)
 
@@ -99,6 +100,8 @@ def read_modules(table: Table, headers: Headers) -> dict[str, np.ndarray]:
             name: table.find(chosen=chosen, option="--tc") for name, chosen in headers.tc.items()
         }
         temperatures = chosen_columns if "" in headers.tc else temperatures | chosen_columns
+    if len(currents) <= 1:
+        _require_one_module(table)
     values = {}
     for name, current in (currents or {"": table.find("isc", option="--isc")}).items():
         columns = {
@@ -110,6 +113,17 @@ def read_modules(table: Table, headers: Headers) -> dict[str, np.ndarray]:
             if column:
                 values[f"{kind}_{name or ONLY_MODULE}"] = _numbers(table, column, unit)
     return values
+
+
+def _require_one_module(table: Table) -> None:
+    """Modules stacked in one column would be averaged into one curve."""
+    for column in table.matching(*_MODULE_COLUMNS):
+        names = list(dict.fromkeys(filter(None, table.text(column))))
+        if not column.unit and 1 < len(names) <= len(table) / 2:
+            raise InputError(
+                f"{table.path}: column {column.header!r} names several modules, such as {names[0]!r} and "
+                f"{names[1]!r}. Give each its own file, or its own columns isc_NAME and tc_NAME."
+            )
 
 
 def _numbers(table: Table, column: Column, unit: str | None) -> np.ndarray:
@@ -128,10 +142,15 @@ def _exists(table: Table, chosen: str) -> bool:
 def _by_name(table: Table, kind: re.Pattern[str]) -> dict[str, Column]:
     """The columns that start with this kind's word, by the rest of their label."""
     found: dict[str, Column] = {}
-    for column in table.columns:
-        label = _AVERAGE_ENDING.sub("", column.label)
+    labels = [_AVERAGE_ENDING.sub("", column.label) for column in table.columns]
+    channels = {normalise(label) for label in labels}
+    for column, label in zip(table.columns, labels, strict=True):
         start = kind.match(label)
-        if not start or _STATISTIC_ENDING.search(label) or (kind is _CURRENT and _BLOCKED.match(label)):
+        if not start or (kind is _CURRENT and _BLOCKED.match(label)):
+            continue
+        # Isc_Std beside Isc_Avg is a statistic. Without it, "std" is a module's name.
+        stem, is_statistic = _STATISTIC_ENDING.subn("", label)
+        if is_statistic and normalise(stem) in channels:
             continue
         name = re.sub(r"^\((.*)\)$", r"\1", re.sub(r"^[_.:-]", "", label[start.end() :].strip()).strip())
         if other := _named(name, found, exactly=True):

@@ -7,6 +7,8 @@ from itertools import pairwise
 
 from analysis.notices import InputError
 
+_MAX_FD = 1.2
+
 
 def _require_non_negative(owner: str, **values: float) -> None:
     for key, value in values.items():
@@ -62,9 +64,10 @@ class Module:
                 f"{owner}: alpha_isc_per_c is {self.alpha_isc_per_c}; "
                 "give a fraction per °C, such as 0.0005 for 0.05 %/°C."
             )
+        if not 0 <= self.fd <= _MAX_FD:
+            raise InputError(f"{owner}: fd is {self.fd}; give a fraction from 0 to {_MAX_FD}, such as 0.95.")
         _require_non_negative(
             owner,
-            fd=self.fd,
             u_fd=self.u_fd,
             u_alpha_per_c=self.u_alpha_per_c,
             u_isc_gain=self.u_isc_gain,

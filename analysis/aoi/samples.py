@@ -20,6 +20,7 @@ MIN_PLANE_W_M2 = 5.0  # a dead radiometer reads noise about zero
 MAX_IRRADIANCE_W_M2 = 2500.0
 TC_RANGE_C = (-60.0, 150.0)
 _NO_READING_A = 6999.0  # loggers write this or more, with either sign, for an overrange
+_CURRENT_RANGE = (-0.2, 3.0)  # times the current in full sun at AOI 0
 
 
 @dataclass(frozen=True)
@@ -131,11 +132,14 @@ def read_module(
     isc_a = raw_isc_a - current_a(samples, f"blocked_{module.name}") if blocked else raw_isc_a
     isc_a = isc_a / spectral_factor(samples, module)
     sky_usable = np.isfinite(sky.edni_w_m2)
-    has_isc = sky_usable & np.isfinite(isc_a) & (device_a > 0)
+    has_isc = sky_usable & np.isfinite(isc_a) & _is_possible(raw_isc_a, sky) & (device_a > 0)
     usable = has_isc & np.isfinite(tc_c)
     if not (usable & sky.is_reference).any():
         channel = "temperature" if (has_isc & sky.is_reference).any() else "current"
-        raise InputError(f"{module.name} has no usable {channel} at AOI 0. Check that channel's wiring.")
+        raise InputError(
+            f"{module.name} has no usable {channel} at AOI 0. Check that channel's wiring. In a file, write "
+            "any unit but A and °C in the header, like isc (mA)."
+        )
     if lost := int(np.sum(sky_usable & ~usable)):
         angles_lost = np.setdiff1d(sky.point[sky_usable], sky.point[usable]).size
         message = (
@@ -202,6 +206,15 @@ def merge_angles(aoi_deg: Floats, within_deg: float) -> Indices:
         if not starts_deg or angle_deg - starts_deg[-1] > within_deg:
             starts_deg.append(angle_deg)
     return np.searchsorted(starts_deg, aoi_deg, side="right") - 1
+
+
+def _is_possible(isc_a: Floats, sky: Sky) -> Mask:
+    """Finds -999 and the like, whatever the module's size."""
+    per_edni = (isc_a / sky.edni_w_m2)[sky.is_reference & np.isfinite(isc_a)]
+    full_a = np.median(per_edni) * np.nanmax(sky.edni_w_m2) if per_edni.size else 0.0
+    if full_a <= 0:  # a dead or reversed channel gets a message of its own
+        return np.ones(isc_a.size, dtype=bool)
+    return np.asarray((isc_a > _CURRENT_RANGE[0] * full_a) & (isc_a < _CURRENT_RANGE[1] * full_a))
 
 
 def _lit(irradiance_w_m2: Floats, least_w_m2: float) -> Mask:

@@ -8,7 +8,7 @@ import pandas as pd
 from analysis.aoi import samples as table
 from analysis.aoi.arrays import Floats
 from analysis.aoi.checks import check_curves
-from analysis.aoi.conditions import check_conditions, conditions_of
+from analysis.aoi.conditions import check_conditions, check_temperature_correction, conditions_of
 from analysis.aoi.equation import Equation, at_25_c
 from analysis.aoi.inputs import Budget, Method, Module, Options, ReferenceDevice
 from analysis.aoi.module import analyse_module
@@ -64,6 +64,7 @@ def analyse_sweep(
         *(Notice("module_unusable", failure) for failure in failures),
         *warnings,
         *check_conditions(conditions, sky, budget, finished=not options.quick),
+        *check_temperature_correction(conditions, modules),
         *(() if options.quick else check_curves(results, budget)),
     ]
     measured = sky.diffuse_measured or blocked

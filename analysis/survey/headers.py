@@ -49,7 +49,8 @@ _ALIASES: dict[str, list[list[str]]] = {
     "irradiance": [["poa", "g", "epoa", "irr", "poa_irradiance", "measured_irradiance"]],
     "temperature": [
         ["tc", "tcell", "cell_temp", "cell_temperature"],
-        ["tmod", "module_temp", "module_temperature", "measured_temperature", "iv_measured_temperature"],
+        ["tmod", "t_module", "t_back", "module_temp", "module_temperature",
+         "measured_temperature", "iv_measured_temperature"],
         ["temp", "t"],
     ],
     **{role: groups for name in _SPELLINGS for role, groups in _value_aliases(name).items()},

@@ -105,6 +105,7 @@ def _rates(rows: Rows, years: Floats, settings: Settings, plates: Rows | None) -
 
 def _check_years(rows: Rows, years: Floats) -> None:
     rows.reject(years <= 0, "years is {:.3g}, not above zero", years)
+    rows.reject(years < 1 / _DAYS_PER_YEAR, "years is {:.3g}, under a day", years)
     rows.reject(years > _MAX_YEARS, f"years is {{:g}}, above {_MAX_YEARS}", years)
 
 
@@ -146,7 +147,13 @@ def _drop_repeats(rows: Rows, modules: pd.DataFrame, settings: Settings) -> None
 def _excluded(rows: Rows, modules: pd.DataFrame) -> tuple[Excluded, ...]:
     lines, names, models = (modules[key].tolist() for key in ("line", "module", "model"))
     excluded = tuple(Excluded(lines[i], names[i], models[i], why) for i, why in sorted(rows.reasons.items()))
-    reasons = listed(f"line {row.line} ({row.reason})" for row in excluded)
+    lines_by_reason: dict[str, list[int]] = {}
+    for row in excluded:
+        lines_by_reason.setdefault(row.reason, []).append(row.line)
+    reasons = listed(
+        f"line{'s' * (len(alike) > 1)} {listed(alike)} ({reason})"
+        for reason, alike in lines_by_reason.items()
+    )
     if len(excluded) == len(rows):
         raise InputError(f"{rows.table.path}: no row can be used: {reasons}.")
     if excluded:

@@ -17,6 +17,7 @@ from analysis.survey.values import (
     read_nameplates,
     read_values,
 )
+from analysis.tables import quantity_of
 
 _MIN_FF = 0.1
 _MAX_OVER_REFERENCE = 1.5
@@ -87,11 +88,15 @@ def _wants_translation(rows: Rows, settings: Settings) -> bool:
             f"{rows.table.path}: only some of Isc, Voc and Pmax are marked STC. Give --at-stc if all are "
             "corrected, or name those as measured, like --column pmax=HEADER."
         )
-    if rows.has("irradiance") != rows.has("temperature"):
-        absent = "temperature" if rows.has("irradiance") else "irradiance"
-        message = f"There is no {absent} column, so the values were taken as already corrected to STC."
-        rows.note("stc_assumed", message)
-    return rows.has("irradiance", "temperature")
+    roles = ("irradiance", "temperature")
+    absent = [role for role in roles if not rows.has(role)]
+    if len(absent) == 1 or (absent and any(quantity_of(c.unit) in roles for c in rows.table.columns)):
+        rows.note(
+            "stc_assumed",
+            f"No column was recognised as {' or '.join(absent)}, so the values were taken as already corrected "
+            f"to STC. If they are not, give {' '.join(f'--column {role}=HEADER' for role in absent)}.",
+        )
+    return not absent
 
 
 def _at_stc(rows: Rows, values: Values, reference: Values, rated: Values, settings: Settings) -> Values:

@@ -56,10 +56,12 @@ from analysis.tables.problems import BadCell, EmptyTableError
 from analysis.tables.reading import read_table, stream_table
 from analysis.tables.stamps import Stamps
 from analysis.tables.table import Table
+from analysis.tables.time_columns import UNDATED_DAY
 from analysis.tables.units import convert, quantity_of
 from analysis.tables.zones import parse_zone
 
 __all__ = [
+    "UNDATED_DAY",
     "BadCell",
     "Column",
     "EmptyTableError",

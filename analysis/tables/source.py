@@ -67,7 +67,9 @@ def open_source(path: Path, limit: int) -> Iterator[Source]:
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path} is a damaged or incomplete gzip file. Copy it again.") from None
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path, and close it in other programs."
+        ) from None
 
 
 def text_blocks(source: Source, encoding: str | None, log: Log) -> Iterator[bytes]:

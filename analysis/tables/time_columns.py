@@ -14,7 +14,7 @@ from analysis.tables.stamps import NOT_A_TIME, Fields, Times
 from analysis.tables.time_parts import days_from, whole_numbers, with_clock
 from analysis.tables.zones import fixed_zone
 
-_ANY_DAY = date(2000, 1, 1)
+UNDATED_DAY = date(2000, 1, 1)
 
 
 def read_stamps(
@@ -55,7 +55,7 @@ def _written(
     wall = fields.wall(order)
     is_undated = column.kind == "clock" and bool(relative or file.options.day)
     if is_undated:
-        day = np.datetime64(file.options.day or _ANY_DAY, "us")
+        day = np.datetime64(file.options.day or UNDATED_DAY, "us")
         wall = np.where(fields.clock_only, day + fields.clock_us.astype("m8[us]"), NOT_A_TIME)
         if file.options.day:
             file.log.add(

@@ -10,10 +10,12 @@ from analysis.aoi import Method
 from analysis.aoi.files import Headers
 from config import load_station
 from daq.cli import aoi_settings as parse
-from daq.cli.aoi_sources import compare_in_file, from_database, from_files
+from daq.cli.aoi_sources import COMPARISON_TABLE, compare_in_file, from_database, from_files
+from daq.cli.out_folder import require_out_folder
 from daq.cli.output import Json, Out, new_app, print_json, show, warn
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 from daq.reports.aoi import f2_table
+from daq.reports.aoi_exports import TABLES
 
 app = new_app()
 
@@ -99,6 +101,8 @@ def aoi(
         raise InputError("Give either a FILE with --alpha-isc, or --db with --sweep. --help shows examples.")
     if db and (any(vars(headers).values()) or clock_offset is not None or compare_pyranometers):
         raise InputError("Columns and the clock offset are for files. Leave them out with --db.")
+    written = [COMPARISON_TABLE] if compare_pyranometers else TABLES
+    require_out_folder(out, written, [*(files or []), reference_f2, pyranometer_response])
     if files and compare_pyranometers:
         compare_in_file(files, compare_pyranometers, headers, reading, out, as_json)
         return
@@ -108,7 +112,7 @@ def aoi(
         modules=parse.module_changes(alpha_isc or [], fd or [], f1 or []),
         terms=parse.terms(budget or []),
         site={k: v for k, v in (place | {"tilt_deg": tilt, "azimuth_deg": azimuth}).items() if v is not None},
-        device=parse.reference_device(reference, reference_f2, reading),
+        device=parse.reference_device(method, reference, reference_f2, reading),
         response=parse.directional_response(pyranometer_response, reading),
         independent=independent,
         ignore_ediff=ignore_ediff,

@@ -23,19 +23,15 @@ from analysis.aoi import (
 )
 from analysis.tables import ReadOptions, read_table
 
-# Each term's field in Budget or Module, and the factor from the option's unit to the field's.
+# The most that each term of --budget can be. Past that, it is a slip of unit.
 TERMS = {
-    "isc_gain_percent": ("u_isc_gain", 0.01),
-    "epoa_gain_percent": ("u_epoa_gain", 0.01),
-    "edni_gain_percent": ("u_edni_gain", 0.01),
-    "ediff_gain_percent": ("u_ediff_gain", 0.01),
-    **{
-        name: (name, 1.0)
-        for name in (
-            *("aoi_limit_deg", "aoi_mirrored_limit_deg", "coplanarity_limit_deg", "directional_limit_w_m2"),
-            *("tc_limit_c", "u_alpha_per_c", "u_fd", "u_isc_offset_a"),
-        )
-    },
+    **{f"{channel}_gain_percent": 20 for channel in ("isc", "epoa", "edni", "ediff")},
+    **dict.fromkeys(("aoi_limit_deg", "aoi_mirrored_limit_deg", "coplanarity_limit_deg"), 5),
+    "directional_limit_w_m2": 200,
+    "tc_limit_c": 50,
+    "u_alpha_per_c": 0.01,
+    "u_fd": 0.5,
+    "u_isc_offset_a": 10,
 }
 _ALL = ""
 _OPTIONS = {"alpha_isc_per_c": "--alpha-isc", "fd": "--fd", "f1": "--f1"}
@@ -122,14 +118,24 @@ def module_changes(alpha: Sequence[str], fd: Sequence[str], f1: Sequence[str]) -
 
 
 def terms(texts: Sequence[str]) -> dict[str, float]:
-    given = by_module(texts, "--budget")
+    """By the name and in the unit of each term's field in Budget or Module."""
+    given, fields = by_module(texts, "--budget"), {}
     if not set(given) <= set(TERMS):
         raise InputError(f"--budget takes TERM=NUMBER, with one of these terms: {', '.join(TERMS)}.")
-    return {TERMS[name][0]: TERMS[name][1] * _number(value, "--budget") for name, value in given.items()}
+    for name, text in given.items():
+        if not 0 <= (value := _number(text, "--budget")) <= TERMS[name]:
+            raise InputError(f"--budget {name} is {text}; give a number from 0 to {TERMS[name]}.")
+        if name.endswith("_percent"):
+            fields[f"u_{name.removesuffix('_percent')}"] = value / 100
+        else:
+            fields[name] = value
+    return fields
 
 
-def reference_device(name: str | None, path: Path | None, options: ReadOptions) -> ReferenceDevice | None:
-    if bool(name) != bool(path):
+def reference_device(
+    method: Method, name: str | None, path: Path | None, options: ReadOptions
+) -> ReferenceDevice | None:
+    if (name or path or method is Method.COMPARISON) and not (name and path):
         raise InputError("A comparison needs both --reference NAME and --reference-f2 FILE.")
     return ReferenceDevice(name, *_curve(path, "f2", options)) if name and path else None
 

@@ -26,6 +26,7 @@ from daq.sweep.report import calibration_rows, write_sweep_report
 from daq.sweep.results import analyse_stored, budget_of, modules_of, site_of
 
 Outcome = tuple[SweepResult, dict[str, Any]]
+COMPARISON_TABLE = "pyranometers.csv"
 
 
 def from_database(
@@ -91,7 +92,7 @@ def compare_in_file(
     warnings = [asdict(notice) for notice in table.notices]
     if out:
         out.mkdir(parents=True, exist_ok=True)
-        write_csv(out / "pyranometers.csv", list(points.columns), points.round(6).to_numpy().tolist())
+        write_csv(out / COMPARISON_TABLE, list(points.columns), points.round(6).to_numpy().tolist())
     if as_json:
         print_json(
             {"first": names[0], "second": names[1], "points": points.to_dict("records"), "warnings": warnings}

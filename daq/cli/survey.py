@@ -1,5 +1,6 @@
 """heliodaq survey"""
 
+import contextlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
+from daq.cli.out_folder import require_out_folder
 from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 app = new_app()
 
 _Coefficient = Annotated[
-    float | None, typer.Option(metavar="PER_C", help="Temperature coefficient, for rows off STC without one.")
+    str | None, typer.Option(metavar="PER_C", help="Temperature coefficient, for rows off STC without one.")
 ]
 
 
@@ -62,7 +64,14 @@ def survey(
     from analysis.survey import Settings, analyse_survey, read_survey
 
     settings = Settings(
-        _columns(column or []), years, alpha_isc, beta_voc, gamma_pmax, at_stc, loss_sign, keep_repeats
+        _columns(column or []),
+        years,
+        _coefficient(alpha_isc, "--alpha-isc"),
+        _coefficient(beta_voc, "--beta-voc"),
+        _coefficient(gamma_pmax, "--gamma-pmax"),
+        at_stc,
+        loss_sign,
+        keep_repeats,
     )
     options = read_options(date_order, decimal, encoding, sheet, timezone)
     result = analyse_survey(read_survey(file, settings, options, nameplate))
@@ -80,13 +89,20 @@ def _columns(pairs: list[str]) -> dict[str, str]:
     return {name.strip().lower(): header for name, header in (pair.split("=", 1) for pair in pairs)}
 
 
+def _coefficient(text: str | None, option: str) -> float | None:
+    if text is None:
+        return None
+    with contextlib.suppress(ValueError):
+        if abs(value := float(text.removesuffix("%"))) < 1:
+            return value / 100 if text.endswith("%") else value
+    raise InputError(f"{option} is {text!r}. Give the change per °C, like -0.004 or -0.4%.")
+
+
 def _write_report(result: "SurveyResult", inputs: list[Path], out: Path) -> Path:
     from daq.reports import ReportContext
     from daq.reports.survey import CSV_FILES, write_survey_report
 
-    for path in inputs:
-        if any((out / name).exists() and (out / name).samefile(path) for name in CSV_FILES):
-            raise InputError(f"The report would overwrite {path}. Give --out another folder.")
+    require_out_folder(out, CSV_FILES, inputs)
     say("Writing the report")
     return write_survey_report(result, out, ReportContext(inputs[0].name, {}, (), ()))
 

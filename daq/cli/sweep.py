@@ -13,6 +13,7 @@ import typer
 from analysis import InputError, Notice
 from config import ConfigError, Station, SweepSettings, load_station
 from config.loading import validate
+from daq.cli.out_folder import require_out_folder
 from daq.cli.output import Json, Out, StationFile, new_app, on_stop_signals, print_json, say, show, warn
 from daq.cli.sweep_display import (
     confirm_with_enter,
@@ -33,6 +34,8 @@ from daq.wind import WindGauge
 from drivers import InstrumentError, NoAnswer
 
 app = new_app()
+
+_YEARS = (1970, 2100)
 
 
 @app.command()
@@ -82,6 +85,7 @@ def sweep(
         return
     if at:
         raise ConfigError("--at only previews a sweep. Add --dry-run, or leave it out to sweep now.")
+    require_out_folder(out)
     if out:
         out.mkdir(parents=True, exist_ok=True)
     control, service = SweepControl(), ServiceClient.find(station)
@@ -168,6 +172,8 @@ def _planning_time(station: Station, at: str | None) -> datetime:
             time = datetime.fromisoformat(at)
         except ValueError:
             raise ConfigError(f"--at {at!r} is not a time. Write it like 2027-06-21T15:00.") from None
+        if not _YEARS[0] <= time.year <= _YEARS[1]:
+            raise ConfigError(f"--at {at!r} is out of range. Give a year from {_YEARS[0]} to {_YEARS[1]}.")
         return (time if time.tzinfo else time.replace(tzinfo=station.site.zone)).astimezone(UTC)
     with contextlib.suppress(NoAnswer):
         return station_clock(station).now()

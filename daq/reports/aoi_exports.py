@@ -8,6 +8,7 @@ from analysis.aoi import COVERAGE_FACTOR, ModuleResult, Point, SweepResult, gene
 from daq.reports.csv_files import Cell, write_csv
 from daq.reports.pages import file_stem
 
+TABLES = ("f2.csv", "f2_folded.csv", "budget.csv")
 _POINT_HEADER = (
     *("module", "aoi", "f2", "u", "generic_glass", "aoi_tracker", "samples"),
     *("U_k2", "interval_low", "interval_high", "u_monte_carlo", "relative_isc", "largest_term"),
@@ -18,19 +19,22 @@ _PAN_ANGLES_DEG = (0, 30, 50, 60, 70, 75, 80, 85, 90)
 
 def write_exports(result: SweepResult, directory: Path) -> None:
     modules = result.modules
-    write_csv(directory / "f2.csv", _POINT_HEADER, (r for m in modules for r in _rows(m.name, m.points)))
+    points_path, folded_path, budget_path = (directory / name for name in TABLES)
+    write_csv(points_path, _POINT_HEADER, (r for m in modules for r in _rows(m.name, m.points)))
     if folded := [row for module in modules for row in _rows(module.name, module.folded)]:
-        write_csv(directory / "f2_folded.csv", _POINT_HEADER, folded)
+        write_csv(folded_path, _POINT_HEADER, folded)
     else:  # an earlier sweep's must not pass for this one's
-        (directory / "f2_folded.csv").unlink(missing_ok=True)
-    write_csv(directory / "budget.csv", ("module", "aoi", "term", "u"), _budget_rows(modules))
+        folded_path.unlink(missing_ok=True)
+    write_csv(budget_path, ("module", "aoi", "term", "u"), _budget_rows(modules))
     parameters = {module.name: pvlib_parameters(module) for module in modules if module.points}
     (directory / "pvlib.json").write_text(json.dumps(parameters, indent=2) + "\n", encoding="utf-8")
     stems = file_stems(result)
     for module in modules:
+        path = directory / f"pvsyst_iam_{stems[module.name]}.txt"
         if module.profile:
-            path = directory / f"pvsyst_iam_{stems[module.name]}.txt"
             path.write_text(pan_block(module), encoding="ascii", newline="\r\n")
+        else:
+            path.unlink(missing_ok=True)
 
 
 def file_stems(result: SweepResult) -> dict[str, str]:

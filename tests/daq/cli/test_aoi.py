@@ -78,6 +78,7 @@ def test_tables_and_streams_need_no_options(frame, angles, drop):
         (["Isc Mono (A)", "Tc mono [°C]", "ISC_a-Si_Avg", "TC_a-Si_Avg"], ["Mono", "a-Si"]),
         (["isc_x_a", "tc_x_c", "Isc(2)", "Tc(2)"], ["x", "2"]),
         (["isc_one", "tc", "isc_two", "iscr"], ["one", "two"]),
+        (["isc_new", "tc_new", "isc_std", "tc_std"], ["new", "std"]),
     ],
 )
 def test_modules_are_paired_by_name(headers, names):
@@ -141,6 +142,49 @@ def test_a_log_kept_by_hand_takes_a_given_offset():
     assert "--clock-offset" in heliodaq("aoi", *files, "--alpha-isc", ALPHA).err
 
 
+def test_a_log_with_only_times_of_day_takes_the_loggers_date():
+    stream = make_stream()
+    noted = stream.groupby(stream.aoi.diff().ne(0).cumsum()).nth(15)
+    log = saved(noted[["time", "aoi"]].assign(time=noted.time.dt.time), "log.csv")
+    assert_true(aoi(saved(stream.drop(columns="aoi")), log)["modules"][0])
+
+
+@pytest.mark.parametrize("repeats", [[10] * 3 + [1] * 15, [6, 2, 5, 1, 7, 4] * 3])
+def test_a_table_that_repeats_angles_unevenly_loses_none(repeats):
+    frame = make_sweep(np.repeat(np.arange(0, 90, 5), repeats), per_dwell=1).drop(columns="time")
+    assert_true(aoi(saved(frame))["modules"][0], range(0, 90, 5))
+
+
+def test_a_loggers_statistics_and_marks_of_no_reading_are_left_out():
+    frame = make_sweep().rename(columns={"isc_m": "isc_m_Avg"}).assign(isc_m_Std=0.01)
+    frame.loc[[1, 50], "isc_m_Avg"] = -99.9, 999
+    content = aoi(saved(frame))
+    (module,) = content["modules"]
+    assert_true(module)
+    assert "module_samples_unusable" in codes(content)
+
+
+@pytest.mark.parametrize(
+    ("frame", "alpha", "code"),
+    [
+        (make_sweep().eval("tc_m = 1.8 * tc_m + 32"), ALPHA, "temperature_unusual"),
+        (make_sweep(), 0.005, "alpha_unusual"),
+        (make_sweep().eval("isc_m = isc_m * (index != 50)"), ALPHA, "readings_scatter"),
+        (make_stream().drop(columns="time"), ALPHA, "dwells_assumed"),
+    ],
+    ids=["Fahrenheit", "alpha", "dropout", "no times"],
+)
+def test_a_likely_slip_is_warned_of(frame, alpha, code):
+    assert code in codes(aoi(saved(frame), alpha=("--alpha-isc", alpha)))
+
+
+@pytest.mark.parametrize("name", ["f2.csv", "f2_folded.csv"])
+def test_the_report_never_replaces_its_input(name):
+    before = Path(saved(make_sweep(), name)).read_bytes()
+    ran = heliodaq("aoi", name, "--alpha-isc", ALPHA, "--out", ".")
+    assert (ran.status, Path(name).read_bytes()) == (2, before)
+
+
 def test_a_fixed_module_gets_its_angles_from_the_sun():
     times = pd.date_range("2026-04-10 08:00", "2026-04-10 20:30", freq="min", tz="Europe/Madrid")
     sun = pvlib.solarposition.get_solarposition(times, 40.4, -3.7)
@@ -191,6 +235,11 @@ def test_certificates_come_from_files():
         (lambda f: f, ["--alpha-isc", "other=0.0005"], "the modules are m"),
         (lambda f: f, ["--alpha-isc", 0, "--latitude", 10], "--longitude"),
         (lambda f: f, ["--alpha-isc", 0, "--budget", "aoi=1"], "aoi_limit_deg"),
+        (lambda f: f, ["--alpha-isc", 0, "--budget", "u_fd=1e300"], "from 0 to 0.5"),
+        (lambda f: f, ["--alpha-isc", 0, "--fd", 95], "such as 0.95"),
+        (lambda f: f, ["--alpha-isc", 0, "--method", "comparison"], "--reference-f2"),
+        (lambda f: f, ["--alpha-isc", 0, "--out", "sweep.csv"], "is a file"),
+        (lambda f: pd.concat([f.assign(module=name) for name in "ab"]), ["--alpha-isc", 0], "isc_NAME"),
         (lambda f: f, ["--db", "x.db"], "either a FILE"),
         (lambda f: f.drop(columns="tc_m"), ["--alpha-isc", ALPHA], "--tc"),
         (lambda f: f.drop(columns="epoa"), ["--alpha-isc", ALPHA], "--epoa"),

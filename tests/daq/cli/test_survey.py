@@ -80,6 +80,7 @@ def test_the_sign_of_a_loss_is_said_and_can_be_overruled(survey):
         ("10,9.5,40,400,10,40,300", "FF is 1.05, above 1"),
         ("0,9.5,40,256.5,10,40,300", "years is 0"),
         ("2009,9.5,40,256.5,10,40,300", "years is 2009"),
+        ("1e-300,9.5,40,256.5,10,40,300", "under a day"),
         (",9.5,40,256.5,10,40,300", "years is missing"),
         ("10,9.5,40,256.5,10,,300", "voc_ref is missing"),
         ("10,9.5,40,256.5,0,40,300", "isc_ref is 0"),
@@ -136,7 +137,7 @@ def test_nameplates_fill_missing_references(survey, tmp_path):
         (",alpha_isc,beta_voc,gamma_pmax", ",0.0005,-0.003,-0.004", []),
         (",alpha,beta,gamma", ",0.05,-0.3,-0.4", []),
         (",alpha (mA/K),beta (V/°C),gamma (%/°C)", ",5,-0.12,-0.4", []),
-        ("", "", ["--alpha-isc", 0.0005, "--beta-voc", -0.3, "--gamma-pmax", -0.004]),
+        ("", "", ["--alpha-isc", 0.0005, "--beta-voc", -0.3, "--gamma-pmax", "-0.4%"]),
     ],
 )
 def test_rows_off_stc_are_translated(survey, header, cells, options):
@@ -149,12 +150,19 @@ def test_rows_off_stc_are_translated(survey, header, cells, options):
     assert "translated" in codes(ran)
 
 
+def test_conditions_under_unknown_headers_are_not_ignored_silently(survey):
+    ran = survey(f"{HEADER},Sonne (W/m2),Rückseite (°C)", f"1,A,{GOOD},900,48")
+    assert "stc_assumed" in codes(ran)
+
+
 @pytest.mark.parametrize(
     ("lines", "options", "cure"),
     [
         ((f"{REFERENCE},isc,voc,pmax,poa,tc", "10,10,40,300,9,37,230,950,45"), [], "--alpha-isc"),
         ((f"{REFERENCE},isc,voc,pmax_stc,poa,tc", "10,10,40,300,9,37,250,950,45"), [], "only some"),
         (("years,isc,voc,pmax", "10,9.5,40,256.5"), [], "--nameplate"),
+        ((HEADER, f"1,A,{GOOD}"), ["--beta-voc", "nan"], "like -0.004"),
+        ((HEADER, *["1,A,0,9.5,40,256.5,10,40,300"] * 2), [], "lines 2, 3 (years is 0"),
         (("isc,voc,pmax", "9.5,40,256.5"), [], "--years"),
         (("years,isc_loss,voc_loss,ff_loss", "10,5,0,10"), [], "'per year' or 'total'"),
         ((HEADER, f"1,A,{GOOD}"), ["--column", "age=years"], "It takes module, model"),

@@ -128,6 +128,7 @@ def test_program_prints_what_init_wrote(station):
         (["sweep", "absent.toml"], "heliodaq init"),
         (["sweep", "STATION", "--dwell", "3"], "at least 10"),
         (["sweep", "STATION", "--step", "nan"], "step_deg"),
+        (["sweep", "STATION", "--dry-run", "--at", "9999-12-31T23:59"], "1970 to 2100"),
         (["probe", "cr9", "COM1"], "no driver 'cr9'"),
         (["probe", "gx3", "tcp://127.0.0.1"], "tcp://HOST:PORT"),
     ],
