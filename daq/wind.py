@@ -44,6 +44,7 @@ class WindGauge:
         self._measured_s: float | None = None
         self._unchanged = (math.nan, 0.0)
         self._gusted_s = -math.inf
+        self._is_after_gale = False
 
     def measure(self) -> None:
         try:
@@ -65,6 +66,7 @@ class WindGauge:
             self.state = "high"
         else:
             self.danger, self.state = None, "calm"
+        self._is_after_gale = self.state == "high"
 
     def _note_failure(self, problem: str) -> None:
         now_s = self._monotonic()
@@ -76,6 +78,8 @@ class WindGauge:
             self.danger = f"The wind cannot be measured. {problem}"
         if is_silent:
             self.state = "dead"
+            # Time without a reading does not count towards the calm that must follow a gale.
+            self._gusted_s = now_s if self._is_after_gale else self._gusted_s
 
     def _fresh_speed_m_s(self) -> float:
         record = self._logger.latest_record()

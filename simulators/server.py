@@ -167,6 +167,9 @@ HAS_PTY = sys.platform != "win32"
 class PtyServer(Server):
     """A pseudo-terminal that programs open as a serial port. `address` is its path."""
 
+    _master: int
+    _slave: int
+
     def __init__(self, new_session: Callable[[], Session]) -> None:
         super().__init__(new_session)
         if sys.platform == "win32":

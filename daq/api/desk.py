@@ -90,7 +90,9 @@ class Desk:
             folder = self.folder / uuid.uuid4().hex
             self._reports[key] = folder, write(folder)
         folder, written = self._reports.pop(key)
-        if not _has_failed(written):
+        if _has_failed(written):
+            shutil.rmtree(folder, ignore_errors=True)
+        else:
             self._reports[key] = folder, written
         finished = [old for old, (_, future) in self._reports.items() if future.done()]
         for old in finished[:-_REPORTS_KEPT]:

@@ -1,7 +1,6 @@
 """Serves the app from a thread, so that signals stay with the command."""
 
 import contextlib
-import os
 import socket
 import threading
 from collections.abc import Iterator
@@ -22,7 +21,8 @@ def listen(port: int, host: str = LOOPBACK) -> socket.socket:
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
         )
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
+        # os.strerror does not know Windows's socket errors.
+        cause = (error.strerror or str(error)).partition(" (while")[0]
         option = "--port" if host == LOOPBACK else "--port or --host"
         raise ConfigError(
             f"Cannot listen on port {port} of {host}: {cause}. Choose another with {option}."

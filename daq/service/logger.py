@@ -43,11 +43,14 @@ class Collector:
         if self.condition.is_resting:
             return
         try:
-            if isinstance(self._logger.driver, Cr1000):
-                # The database has a condition of its own.
-                with contextlib.suppress(StoreError):
-                    self._collect_tables(self._logger.driver, LoggerStore(self._outbox.database()))
-            self.condition.succeeded(self._live_channels())
+            with self._outbox.unless_down():
+                try:
+                    if isinstance(self._logger.driver, Cr1000):
+                        self._collect_tables(self._logger.driver, LoggerStore(self._outbox.database()))
+                except StoreError:
+                    self.condition.succeeded(self._live_channels())
+                    raise
+                self.condition.succeeded(self._live_channels())
         except (InstrumentError, AddressError, ConfigError) as error:
             self.condition.failed(str(error))
 

@@ -1,5 +1,6 @@
 """Polls the meters of one line, on clock-aligned times."""
 
+import logging
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from daq.instruments import generation_kwh
 from daq.service.condition import Condition
 from daq.service.outbox import Outbox
 from daq.service.ports import Ports
-from daq.service.schedule import Grid
+from daq.service.schedule import Grid, unexpected
 from daq.store import MeterReading
 from drivers import AddressError, InstrumentError
 from drivers.meters import ModbusMeter
@@ -19,6 +20,7 @@ from drivers.meters import ModbusMeter
 _RETRY_S = 60.0
 _LATEST = timedelta(seconds=60)
 _LIVE, _SECOND_TRY, _DOWN = range(3)
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -72,18 +74,26 @@ class LinePoller:
 
     def poll(self) -> None:
         readings: list[MeterReading] = []
+        # A line that is too slow never runs out of live meters, so after a round of them comes a break.
+        live_in_a_row = 0
         try:
-            while not self._closing.is_set() and (meter := self._next()):
-                if meter.rank != _LIVE:
+            while not self._closing.is_set():
+                is_round_over = live_in_a_row >= len(self._meters)
+                if (meter := self._next(live_first=not is_round_over)) is None:
+                    break
+                live_in_a_row += 1
+                if is_round_over or meter.rank != _LIVE:
                     self._outbox.put(readings)
-                    readings = []
+                    readings, live_in_a_row = [], 0
                 readings += self._read(meter)
         finally:
             self._outbox.put(readings)
 
-    def _next(self) -> _Polled | None:
+    def _next(self, *, live_first: bool) -> _Polled | None:
         now = self._clock.now()
-        due = (meter for meter in self._meters if meter.is_due(now))
+        due = [meter for meter in self._meters if meter.is_due(now)]
+        if not live_first:
+            due = [meter for meter in due if meter.rank != _LIVE] or due
         # The one that has waited longest, so that on a line that is too slow none starves.
         return min(
             due, key=lambda meter: (meter.rank, meter.slot.timestamp() if meter.slot else 0), default=None
@@ -95,10 +105,13 @@ class LinePoller:
             with self._ports.turn(meter.driver):
                 reading = meter.driver.read()
             kwh = generation_kwh(config, reading)
-        except (InstrumentError, AddressError) as error:
+        except Exception as error:
+            is_expected = isinstance(error, InstrumentError | AddressError)
+            if not is_expected and meter.rank == _LIVE:
+                _log.exception("Reading meter %s failed", config.name)
             meter.has_just_failed = meter.rank == _LIVE
             if not meter.has_just_failed:
-                condition.failed(str(error))
+                condition.failed(str(error) if is_expected else unexpected(error))
             return []
         now = self._clock.now()
         slot = grid.slot(now)

@@ -1,9 +1,10 @@
 """Takes readings and events from any thread without waiting for the database, and delivers them."""
 
+import contextlib
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
@@ -43,6 +44,15 @@ class Outbox:
         if problem := self.condition.problem:
             raise StoreUnavailable(problem)
         return self._writer.database()
+
+    @contextlib.contextmanager
+    def unless_down(self) -> Iterator[None]:
+        """Drops a StoreError if the database's own condition tells of it. That misses one that only refuses writes."""
+        try:
+            yield
+        except StoreError:
+            if not self.condition.problem:
+                raise
 
     def put(self, items: Sequence[Item]) -> None:
         if not items:

@@ -23,6 +23,7 @@ from drivers import InstrumentError
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _JUST_AFTER = timedelta(microseconds=10)
 _QUARTER_HOUR_S = 900
+_LONGEST_RUN_S = 3600.0
 _log = logging.getLogger(__name__)
 
 Trigger = Any
@@ -58,17 +59,30 @@ class Daily:
         return next(slot for slot in slots if slot <= now)
 
 
+def unexpected(error: Exception) -> str:
+    """Without its message, which could hold a password."""
+    return f"Unexpected {type(error).__name__}; the log tells more."
+
+
 class Job:
     """Work with a thread of its own, so that it delays no other. Calls that pile up become one."""
 
     def __init__(self, name: str, work: Callable[[], object], timetables: Iterable[Grid | Daily]) -> None:
         self.name = name
         self.trigger: Trigger = OrTrigger([timetable.trigger for timetable in timetables])
-        self.problem: str | None = None
+        self._failure: str | None = None
+        self._began_s: float | None = None
         self._work = work
         self._called = threading.Event()
         self._is_closing = False
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
+
+    @property
+    def problem(self) -> str | None:
+        began_s = self._began_s
+        if began_s is not None and (ran_s := time.monotonic() - began_s) > _LONGEST_RUN_S:
+            return f"It has been running for {ran_s / 3600:.1f} h. It is far behind, or hangs."
+        return self._failure
 
     def start(self) -> None:
         self._thread.start()
@@ -90,19 +104,21 @@ class Job:
             self._called.clear()
             if self._is_closing:
                 return
+            self._began_s = time.monotonic()
             try:
                 self._work()
             except Exception as error:
                 self._note(error)
             else:
-                self.problem = None
+                self._failure = None
+            self._began_s = None
 
     def _note(self, error: Exception) -> None:
         is_expected = isinstance(error, StoreError | InstrumentError | SweepRefused | OSError)
-        problem = str(error) if is_expected else f"Unexpected {type(error).__name__}; the log tells more."
-        if problem != self.problem:
+        problem = str(error) if is_expected else unexpected(error)
+        if problem != self._failure:
             _log.error("The job %r failed: %s", self.name, problem, exc_info=not is_expected)
-        self.problem = problem
+        self._failure = problem
 
 
 class Scheduler:

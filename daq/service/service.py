@@ -30,6 +30,7 @@ from daq.service.timetable import SweepTimetable
 from daq.service.tracker import TrackerKeeper
 from daq.service.upkeep import Backup, FleetRefresh, derive_days
 from daq.store import Database
+from daq.sweep.safety import NOT_STOPPED
 from drivers.clock import Clock
 
 _DELIVER_S, _GATHER_S = 5.0, 0.05
@@ -62,6 +63,7 @@ class Service:
         self._conditions: list[Condition] = []
         self._jobs: list[Job] = []
         self._tracker: TrackerKeeper | None = None
+        self._timetable: SweepTimetable | None = None
         self._wind: WindWatch | None = None
         self._logger_clock: ClockKeeper | None = None
         self._open = contextlib.ExitStack()
@@ -99,20 +101,24 @@ class Service:
     def stop(self, reason: str = "Stopped on request.") -> None:
         """Halts the tracker in place, in a sweep, in a stow or otherwise. It waits for nothing."""
         tracker = self._keeper()
-        if run := self.sweeps.active:
-            run.control.stop(reason)
-            tracker.withdraw_stow(reason)
-        else:
-            tracker.halt(reason)
+        with self.sweeps.steady() as run:
+            if self._timetable:
+                self._timetable.call_off(reason)
+            if run:
+                run.control.stop(reason)
+                tracker.withdraw_stow(reason)
+            else:
+                tracker.halt(reason)
 
     def stow(self, reason: str = "Stowed on request.") -> None:
         """Ends any sweep, and stows. Until that is confirmed, the tracker is tried again."""
-        tracker, run = self._keeper(), self.sweeps.active
-        if run:
-            run.control.stop(reason, stow=True)
-        tracker.stow(reason)
-        if run and run.control.halt_reason:
-            tracker.withdraw_stow(run.control.halt_reason)
+        tracker = self._keeper()
+        with self.sweeps.steady() as run:
+            if run:
+                run.control.stop(reason, stow=True)
+            events = tracker.stow(reason, run.control.halt_reason if run else None)
+        self._outbox.put(events)
+        _log.warning("tracker: %s", reason)
 
     def check(self) -> Checkup:
         """As `heliodaq check`, taking turns with the jobs."""
@@ -189,7 +195,13 @@ class Service:
 
     def _add_store_jobs(self) -> None:
         def deliver() -> None:
+            was_down = self._outbox.condition.state == "down"
             self._outbox.deliver()
+            if was_down and self._outbox.condition.state == "ok":
+                # Or an hourly job that the outage failed would spoil the health for long after it.
+                for job in self._jobs:
+                    if job.problem:
+                        job.call()
             self._closing.wait(_GATHER_S)
 
         self._outbox.on_put = self._add("delivery", deliver, _DELIVER_S).call
@@ -211,8 +223,11 @@ class Service:
                 self._logger_clock = ClockKeeper(station, ports.logger, ports, outbox)
                 self._add("logger's clock", self._logger_clock.keep, min(settings.clock_check_s, _CONSIDER_S))
             if settings.sweep_at:
-                timetable = SweepTimetable(station, self.sweeps, collector.condition, outbox)
-                self._add("scheduled sweeps", timetable.consider, *timetable.times, _CONSIDER_S)
+                self._timetable = timetable = SweepTimetable(
+                    station, self.sweeps, collector.condition, outbox
+                )
+                job = self._add("scheduled sweeps", timetable.consider, *timetable.times, _CONSIDER_S)
+                timetable.on_call_off = job.call
         if station.orientation:
             orientation = OrientationWatch(station, ports, outbox.journal)
             self._conditions.append(orientation.condition)
@@ -222,7 +237,7 @@ class Service:
             self._conditions += [] if station.tracker.driver == "manual" else [tracker.condition]
             tracker.on_request = self._add("tracker", tracker.tend, settings.watch_s).call
             if station.wind:
-                self._wind = WindWatch(station, ports, outbox.journal, self.stow, tracker.calm_again)
+                self._wind = WindWatch(station, ports, outbox.journal, self.stow, tracker.forget_missed_stow)
                 self._conditions.append(self._wind.condition)
                 self._add("wind", self._wind.look, station.wind.poll_s)
 
@@ -244,13 +259,19 @@ class Service:
             return "The service is stopping."
         if self._wind and self._wind.gauge.danger:
             return self._wind.gauge.danger
-        if self._keeper().is_busy:
+        if self._keeper().request:
             return self._keeper().alarm or "The tracker is being stopped or stowed. Try again in a moment."
         return None
 
     def _after_sweep(self, run: SweepRun) -> None:
-        # An error after the first move leaves it open whether the tracker stands.
-        self._keeper().after_sweep(run.outcome.tracker_stopped if run.outcome else not run.progress)
+        if run.outcome:
+            must_stop = run.outcome.tracker_stopped is False
+        else:
+            # After an error it is open whether the tracker stands, and whether a stop was passed on.
+            must_stop = bool(run.progress or run.control.halt_reason or NOT_STOPPED in str(run.error))
+        self._keeper().after_sweep(
+            must_stop=must_stop, is_stowed=bool(run.outcome and run.outcome.tracker_stowed)
+        )
 
     def _after_clock_step(self, step_s: float) -> None:
         if self._logger_clock:
@@ -282,15 +303,16 @@ class Service:
             return
         if (run := self.sweeps.active) and not run.control.stow_reason:
             run.control.stop(_STOPPING)
+        tracker.stop_retrying()
 
         def is_at_rest() -> bool:
-            return not self.sweeps.active and (not tracker.is_busy or tracker.alarm is not None)
+            return not self.sweeps.active and tracker.is_done
 
         if not _wait_until(is_at_rest, _TRACKER_PATIENCE_S):
             self.stop(_STOPPING)
             _wait_until(is_at_rest, _HALT_PATIENCE_S)
-        if tracker.alarm:
-            _log.error("%s", tracker.alarm)
+        if tracker.alarm or not is_at_rest():
+            _log.error("%s", tracker.alarm or NOT_STOPPED)
 
 
 def _wait_until(is_so: Callable[[], bool], patience_s: float) -> bool:

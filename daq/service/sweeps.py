@@ -93,7 +93,7 @@ class SweepRunner:
         self._runs: deque[SweepRun] = deque(maxlen=_RUNS_KEPT)
         self._imports = 0
         self._is_sqlite = not station.database.startswith(("postgres://", "postgresql://", "postgresql+"))
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     @property
     def active(self) -> SweepRun | None:
@@ -111,13 +111,19 @@ class SweepRunner:
             return next((run for run in reversed(self._runs) if number in (None, run.number)), None)
 
     @contextlib.contextmanager
+    def steady(self) -> Iterator[SweepRun | None]:
+        """Gives the active sweep, and lets none start or end meanwhile. Wait for nothing inside."""
+        with self._lock:
+            yield self.active
+
+    @contextlib.contextmanager
     def held_off(self) -> Iterator[None]:
         """For an import, which writes for long. On SQLite, it and a sweep exclude each other."""
         if not self._is_sqlite:
             yield
             return
         with self._lock:
-            if self._runs and not self._runs[-1].ended.is_set():
+            if self.active:
                 raise SweepRefused("A sweep is writing to the database. Try again when it has ended.")
             self._imports += 1
         try:
@@ -153,8 +159,8 @@ class SweepRunner:
         return run
 
     def _serve(self, run: SweepRun) -> None:
-        _log.info("A sweep starts.")
         try:
+            _log.info("A sweep starts.")
             run.outcome = outcome = self._sweep(run)
             _log.info("Sweep %d ended as %s. %s", outcome.sweep_id, outcome.state, outcome.reason)
         except (InstrumentError, AddressError, ConfigError, StoreError, SweepRefused) as error:
@@ -166,8 +172,9 @@ class SweepRunner:
             run.error = {"code": "instrument_fault", "message": message}
             _log.exception("The sweep failed")
         finally:
-            self._on_end(run)
-            run.ended.set()
+            with self._lock:
+                self._on_end(run)
+                run.ended.set()
 
     def _sweep(self, run: SweepRun) -> SweepOutcome:
         ports, drivers = self._ports, self._ports.drivers

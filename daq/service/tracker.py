@@ -1,10 +1,12 @@
 """Looks after the tracker between sweeps: stops it after a crash, stows it, and reads where it stands."""
 
+import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from config import ConfigError, Station
-from daq.errors import StoreError
+from daq.errors import StoreError, SweepRefused
 from daq.service.condition import Condition
 from daq.service.outbox import Outbox
 from daq.service.ports import Ports, if_free
@@ -33,57 +35,86 @@ class TrackerKeeper:
         self._motor = None if isinstance(driver, ManualTracker) else driver
         self._lock = threading.Lock()
         self._stowing: tuple[Event, SweepControl] | None = None
-        self._must_stop = False
+        # Counts, so that a request which comes during a try is not taken for answered by it.
+        self._stops_asked = self._stops_confirmed = 0
+        self._requests, self._requests_tried = 1, 0
         self._may_be_abandoned = True
+        self._knows_last_sweep = False
         self._has_stopped_blind = False
-
-    @property
-    def is_busy(self) -> bool:
-        return self._must_stop or self._stowing is not None
+        self._is_ending = False
 
     @property
     def request(self) -> str | None:
         """What was asked for and is not yet confirmed."""
-        return "stop" if self._must_stop else "stow" if self._stowing else None
+        return "stop" if self._stops_confirmed < self._stops_asked else "stow" if self._stowing else None
+
+    @property
+    def is_done(self) -> bool:
+        """After `stop_retrying`: whether each request is confirmed, or has had its last try."""
+        return self._requests_tried == self._requests or (self._requests_tried > 0 and not self.request)
 
     def halt(self, reason: str) -> None:
         """It also withdraws a stow: someone may be in the tracker's way."""
-        with self._lock:
-            self._must_stop = True
+        with self._asking():
+            self._stops_asked += 1
             if self._stowing:
                 self._stowing[1].stop(reason)
-        self.on_request()
 
     def withdraw_stow(self, reason: str) -> None:
         if self._stowing:
             self.halt(reason)
 
-    def stow(self, reason: str) -> None:
-        event = self._outbox.journal.begin("tracker", EventKind.STOW, reason)
-        with self._lock:
-            earlier, self._stowing = self._stowing, (event, SweepControl())
-            if earlier and not earlier[1].halt_reason:
-                self._stowing = (event, earlier[1])
-        if earlier and earlier[0].started != event.started:
-            self._outbox.journal.end(earlier[0], "Another request followed.")
-        self.on_request()
+    def stow(self, reason: str, halt_reason: str | None) -> list[Event]:
+        """Returns the events to store, so that it waits for no disk. With a `halt_reason`, nothing moves."""
+        journal = self._outbox.journal
+        event = Event(journal.station, "tracker", EventKind.STOW, journal.clock.now(), None, reason)
+        with self._asking():
+            earlier = self._stowing
+            control = earlier[1] if earlier and not earlier[1].halt_reason else SweepControl()
+            if halt_reason:
+                control.stop(halt_reason)
+            self._stowing = event, control
+        if earlier is None or (old := earlier[0]).started == event.started:
+            return [event]
+        message = f"{old.message} Another request followed."
+        return [replace(old, ended=max(event.started, old.started), message=message), event]
 
-    def after_sweep(self, stopped: bool | None) -> None:
+    def after_sweep(self, *, must_stop: bool, is_stowed: bool) -> None:
         """The sweep's ending may not be stored, and its stop may not be confirmed."""
-        self._may_be_abandoned = True
-        self._must_stop |= stopped is False
-        self.on_request()
+        with self._asking():
+            self._may_be_abandoned = True
+            self._stops_asked += must_stop
+        if is_stowed:
+            self.forget_missed_stow()
 
-    def calm_again(self) -> None:
+    def stop_retrying(self) -> None:
+        """Each request gets one more try, so that none is under way when the process ends."""
+        with self._asking():
+            self._is_ending = True
+
+    def forget_missed_stow(self) -> None:
         if self.alarm and self.alarm.startswith(NOT_STOWED) and not self._stowing:
             self.alarm = None
 
     def tend(self) -> None:
-        self._when_free(self._obey)
-        if self._may_be_abandoned:
-            self._recover()
-        if self._motor and not self.condition.is_resting:
+        requests = self._requests
+        if self._is_ending and requests == self._requests_tried:
+            return
+        try:
+            self._obey()
+            if self._may_be_abandoned:
+                self._recover()
+        finally:
+            self._requests_tried = requests
+        if self._motor and not self.condition.is_resting and not self._is_ending:
             self._when_free(self._look)
+
+    @contextlib.contextmanager
+    def _asking(self) -> Iterator[None]:
+        with self._lock:
+            yield
+            self._requests += 1
+        self.on_request()
 
     def _when_free(self, work: Callable[[], None]) -> None:
         with if_free(self._turn) as is_free:
@@ -91,56 +122,82 @@ class TrackerKeeper:
                 work()
 
     def _obey(self) -> None:
-        if self._must_stop:
-            self._stop()
-        if stowing := self._stowing:
-            self._stow(*stowing)
+        """It waits its turn: a check is short, and a sweep is told to end by whoever asks."""
+        if self.request:
+            with self._turn:
+                if self.request == "stop":
+                    self._stop()
+                if stowing := self._stowing:
+                    self._stow(*stowing)
 
-    def _stop(self, store: SweepStore | None = None) -> None:
-        self._must_stop = False
-        stopped: bool | None = False
+    def _stop(self) -> None:
+        asked = self._stops_asked
         try:
-            stopped = make_tracker_safe(self._station, self._clock, store, tracker=self._motor)
-        finally:
-            self._must_stop |= stopped is False
+            stopped = make_tracker_safe(self._station, self._clock, tracker=self._motor)
+        except SweepRefused as refusal:
+            # Whoever holds the tracker may move it again, but the present move can still be ended.
+            if self._motor:
+                with contextlib.suppress(InstrumentError):
+                    self._motor.stop()
+            self._raise_alarm(f"{NOT_STOPPED} {refusal}")
+            return
+        except BaseException:
+            self._raise_alarm(NOT_STOPPED)
+            raise
         if stopped is False:
             self._raise_alarm(NOT_STOPPED)
-        elif self.alarm == NOT_STOPPED:
+            return
+        if self.alarm and self.alarm.startswith(NOT_STOPPED):
             self.alarm = None
+        self._stops_confirmed = asked
 
     def _stow(self, event: Event, control: SweepControl) -> None:
         try:
             stowed = not control.halt_reason and stow_tracker(
                 self._station, self._clock, control, tracker=self._motor
             )
-        except InstrumentError as error:
-            self._raise_alarm(str(error))
+        except (InstrumentError, AddressError, SweepRefused) as error:
+            self._raise_alarm(str(error) if isinstance(error, InstrumentError) else f"{NOT_STOWED} {error}")
             return
         ending = f"{NOT_STOWED} {control.halt_reason}" if control.halt_reason else _BY_HAND
-        self.alarm = (
-            NOT_STOPPED if self.alarm == NOT_STOPPED and self._must_stop else None if stowed else ending
-        )
+        if not (self.alarm and self.alarm.startswith(NOT_STOPPED) and self.request == "stop"):
+            self.alarm = None if stowed else ending
         with self._lock:
             if self._stowing and self._stowing[0] is event:
                 self._stowing = None
         self._outbox.journal.end(event, "The tracker is stowed." if stowed else ending)
 
     def _raise_alarm(self, alarm: str) -> None:
-        if not self.alarm:
+        earlier, self.alarm = self.alarm, alarm
+        if not earlier:
             self._outbox.journal.note("tracker", "tracker_unsafe", alarm)
-        self.alarm = alarm
 
     def _recover(self) -> None:
-        """Stops the tracker if a sweep was left running, or if the database cannot tell."""
+        """Stops the tracker if a sweep was left running or unconfirmed, or if the database cannot tell."""
+        name, stops_asked = self._station.name, self._stops_asked
         try:
             store = SweepStore(self._outbox.database())
-            if store.running(self._station.name):
-                self._when_free(lambda: self._stop(store))
-            self._may_be_abandoned = bool(store.running(self._station.name))
+            if store.running(name):
+                self._when_free(lambda: self._close_abandoned(store))
+            elif not self._knows_last_sweep:
+                last = store.headers(station=name, limit=1).values()
+                self._stop_if(any(header.tracker_stopped is False for header in last))
+            self._knows_last_sweep = True
+            self._may_be_abandoned = bool(store.running(name))
         except StoreError:
-            if not self._has_stopped_blind:
-                self._has_stopped_blind = self._must_stop = True
-                self._when_free(self._obey)
+            self._stop_if(not self._has_stopped_blind)
+            self._has_stopped_blind = True
+        if self._stops_asked > stops_asked:
+            self._obey()
+
+    def _close_abandoned(self, store: SweepStore) -> None:
+        # A refusal shows that the sweep's process lives.
+        with contextlib.suppress(SweepRefused):
+            self._stop_if(make_tracker_safe(self._station, self._clock, store, tracker=self._motor) is False)
+
+    def _stop_if(self, is_needed: bool) -> None:
+        with self._lock:
+            self._stops_asked += is_needed
 
     def _look(self) -> None:
         assert self._motor

@@ -23,9 +23,9 @@ _log = logging.getLogger(__name__)
 
 
 def derive_days(outbox: Outbox, sweeps: SweepRunner) -> None:
-    """So that no page has months of polls to work through. The database has a condition of its own."""
+    """So that no page has months of polls to work through."""
     if not sweeps.active:
-        with contextlib.suppress(StoreError):
+        with outbox.unless_down():
             DailyStore(outbox.database()).refresh()
 
 

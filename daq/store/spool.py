@@ -25,6 +25,7 @@ class Spool:
     """A folder of numbered files of checksummed lines, for one process. When full, the oldest file goes.
 
     What is lost becomes a `spool_dropped` event, which `dropped()` shows until it has been replayed.
+    That and `size_bytes` wait for no disk.
     """
 
     def __init__(self, folder: Path, station: str, *, max_bytes: int = 256 * 2**20) -> None:
@@ -36,12 +37,12 @@ class Spool:
         # A file from before a crash may end in a torn line, so it is never appended to.
         self._open: Path | None = None
         self._loss_file = folder / "dropped"
+        self._loss = next((item for item in _read(self._loss_file)[0] if isinstance(item, Event)), None)
         self._lock, self._replaying = threading.RLock(), threading.Lock()
 
     @property
     def size_bytes(self) -> int:
-        with self._lock:
-            return sum(self._sizes.values())
+        return sum(self._sizes.copy().values())
 
     def append(self, items: Sequence[Item]) -> None:
         """On disk on return. Raises OSError if the spool's own disk refuses."""
@@ -75,8 +76,7 @@ class Spool:
             self._open = None
 
     def dropped(self) -> Event | None:
-        with self._lock:
-            return next((item for item in _read(self._loss_file)[0] if isinstance(item, Event)), None)
+        return self._loss
 
     def _note_loss(self, items: Sequence[Item], damaged_lines: int, cause: str) -> None:
         times = [item.time if isinstance(item, MeterReading) else item.started for item in items]
@@ -96,6 +96,7 @@ class Spool:
         draft = self._loss_file.with_suffix(".new")
         _write_through(draft, "wb", _encode([event]))
         draft.replace(self._loss_file)
+        self._loss = event
 
     def replay(self, write: Callable[[Sequence[Item]], None]) -> int:
         """Hands over all that is held, oldest first, and returns the count. A file goes once it is written."""
@@ -119,7 +120,8 @@ class Spool:
                 write([loss])
                 with self._lock:
                     if self.dropped() == loss:
-                        self._loss_file.unlink()
+                        self._loss_file.unlink(missing_ok=True)
+                        self._loss = None
         return count
 
 

@@ -132,9 +132,10 @@ class SweepStore:
         with self._database.reading() as connection:
             return list(connection.scalars(query))
 
-    def headers(self, *, limit: int | None = None) -> dict[int, SweepHeader]:
+    def headers(self, *, station: str | None = None, limit: int | None = None) -> dict[int, SweepHeader]:
         """By id, newest first."""
         query = schema.sweeps.select().order_by(schema.sweeps.c.id.desc()).limit(limit)
+        query = query if station is None else query.where(schema.sweeps.c.station == station)
         with self._database.reading() as connection:
             return {row["id"]: _header(row) for row in connection.execute(query).mappings()}
 

@@ -55,6 +55,8 @@ class Recorder:
         finally:
             self._store.add(self.sweep_id, records=records, poses=poses)
         self.poses += poses
+        while self.poses and self.poses[-1].time - self.poses[0].time > _KEPT:
+            del self.poses[0]
         self._watch_continuity(records)
         self._readings += [
             (r.time - self._logger_offset, calibrated(self._station, r.values)) for r in records

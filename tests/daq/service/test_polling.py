@@ -1,11 +1,14 @@
 import errno
 import json
+import threading
 from datetime import date, timedelta
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 from config import ConfigError
+from daq.errors import StoreUnavailable
 from daq.service import FLEET_RESULT, Service
 from daq.store import (
     Catalogue,
@@ -20,6 +23,7 @@ from daq.store import (
     SystemStore,
 )
 from daq.systems import save_systems
+from drivers.meters.mapped import MappedMeter
 from simulators.yard import simulate_yard
 from tests.daq.service.rig import open_lab
 from tests.support.serving import meter_tables, until
@@ -54,6 +58,43 @@ def test_one_damaged_reply_loses_no_reading_and_is_no_outage(tmp_path):
         lab.advance(61.5, "m000")
         until(lambda: lab.times("m000") == ["19:00:00", "19:01:00"])
         assert lab.events("outage") == []
+
+
+def test_a_line_too_slow_for_its_meters_still_stores_readings_and_notices_a_dead_one(tmp_path, monkeypatch):
+    with meter_lab(tmp_path, 3) as lab:
+        read = MappedMeter.read
+        monkeypatch.setattr(MappedMeter, "read", lambda meter: lab.clock.sleep(70) or read(meter))
+        lab.simulated.meters["m000"].faults.gateway_exception = True
+        with lab.serving():
+            until(lambda: lab.times("m001"))
+            until(lambda: lab.instrument("m000")["state"] == "down")
+            lab.simulated.meters["m000"].faults.gateway_exception = False
+            until(lambda: lab.times("m000"))
+
+
+def test_an_error_that_no_driver_foresaw_costs_only_that_meter(tmp_path, monkeypatch):
+    read = MappedMeter.read
+    monkeypatch.setattr(MappedMeter, "read", lambda meter: 1 / 0 if meter.name == "m001" else read(meter))
+    with meter_lab(tmp_path, 3) as lab, lab.serving():
+        until(lambda: lab.times("m002"))
+        assert "ZeroDivisionError" in until(lambda: lab.instrument("m001")["problem"])
+
+
+def test_a_database_that_answers_but_takes_no_records_shows_in_the_health(tmp_path, monkeypatch):
+    monkeypatch.setattr(LoggerStore, "add", Mock(side_effect=StoreUnavailable("The disk is full.")))
+    with open_lab(tmp_path, **without_rig("logger")) as lab, lab.serving() as service:
+        assert "The disk is full." in until(lambda: service.health()["warnings"])[0]["message"]
+        assert (service.health()["ok"], lab.instrument("logger")["state"]) == (False, "ok")
+
+
+def test_a_job_that_hangs_shows_in_the_health(tmp_path, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr("daq.service.schedule._LONGEST_RUN_S", 0.01)
+    monkeypatch.setattr("daq.service.service.derive_days", lambda *_: released.wait())
+    with meter_lab(tmp_path) as lab, lab.serving() as service:
+        until(lambda: "daily energy: It has been running" in str(service.health()["warnings"]))
+        released.set()
+        until(lambda: service.health()["ok"])
 
 
 def test_a_late_start_stores_nothing_under_a_time_long_past(tmp_path):

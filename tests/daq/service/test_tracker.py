@@ -211,6 +211,16 @@ def test_calm_returns_only_after_ten_minutes_well_below_the_limit():
     assert [wind.state_after(*step) for step in steps] == ["calm", "high", "high", "high", "high", "calm"]
 
 
+def test_time_without_a_reading_is_no_calm_after_a_gale():
+    wind = Anemometer()
+    assert [wind.state_after(*step) for step in [(1, 16), (700,), (1, 5), (600, 4)]] == [
+        "high",
+        "dead",
+        "high",
+        "calm",
+    ]
+
+
 @pytest.mark.parametrize("reading", [math.nan, -12.5, 7999, "NAN", None, 3.0])
 def test_a_missing_impossible_stale_or_stuck_reading_is_never_calm(reading):
     wind = Anemometer(stuck_s=30)
