@@ -24,7 +24,7 @@ SHIFT_MODELS = (
 
 _FITS = 12
 _Z_95 = 1.96
-_NEGLIGIBLE_TAIL = 0.05  # of the posterior's peak
+_NEGLIGIBLE_TAIL = 0.01  # of the posterior's peak
 
 
 def line_through(days: Days, values: Array) -> tuple[float, float]:

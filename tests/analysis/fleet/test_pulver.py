@@ -27,7 +27,7 @@ def test_relative_rates_follow_the_papers_recipe():
     slope, initial = np.polyfit(YEARS, final.div(final[["a", "b"]].mean(axis=1), axis=0), 1)
     result = analyse_fleet(daily, facts, method="pulver")
     assert [system.relative_rate for system in result.systems] == pytest.approx(100 * slope / initial)
-    assert not result.warnings
+    assert [warning.code for warning in result.warnings] == ["shift_unbounded"]
 
 
 def test_the_uncertainty_is_the_spread_of_twelve_fits():
