@@ -31,8 +31,8 @@ _MAX_LEGEND_ENTRIES, _MAX_LABEL_CHARACTERS = 12, 22
 def f2_figure(module: ModuleResult, true_f2: Sequence[float] | None = None) -> Figure:
     """A module's points and error bars beside generic glass; below, their difference from it."""
     figure = plotting.new_figure(4.4, 4.0)
-    curve = plotting.add_axes(figure, (0.15, 0.41, 0.82, 0.51), "f2")
-    difference = plotting.add_axes(figure, (0.15, 0.12, 0.82, 0.25), "f2 − glass", _AOI_LABEL)
+    curve = plotting.add_axes(figure, (0.19, 0.41, 0.78, 0.51), "f2")
+    difference = plotting.add_axes(figure, (0.19, 0.12, 0.78, 0.25), "f2 − glass", _AOI_LABEL)
     plotting.set_title(curve, module.name)
     _draw(curve, module, true_f2, less_glass=False)
     _draw(difference, module, true_f2, less_glass=True)
@@ -95,7 +95,7 @@ def relative_isc_figure(modules: Sequence[ModuleResult]) -> Figure:
 def residuals_figure(module: ModuleResult) -> Figure:
     """The points less each fitted model, over the band of their expanded uncertainty."""
     figure = plotting.new_figure(4.4, 3.0)
-    axes = plotting.add_axes(figure, (0.17, 0.16, 0.8, 0.73), "Measured − model", _AOI_LABEL)
+    axes = plotting.add_axes(figure, (0.19, 0.16, 0.78, 0.73), "Measured − model", _AOI_LABEL)
     plotting.set_title(axes, module.name)
     aoi_deg, expanded = np.array([(p.aoi, COVERAGE_FACTOR * p.u) for p in module.points]).T
     _scale_angles(axes, aoi_deg)
