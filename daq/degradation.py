@@ -10,7 +10,6 @@ from analysis import InputError
 from analysis.degradation import DegradationResult, Record, Settings, Site, analyse_degradation, join_weather
 from daq.degradation_batch import Job
 from daq.store import DailyStore, Database, Kind, ReadingStore, System, SystemStore
-from daq.store.series import ENERGY_KINDS
 
 __all__ = ["analyse_stored_system", "load_system", "stored_jobs"]
 
@@ -33,13 +32,12 @@ def stored_jobs(
         for name in names:
             systems.get(name)
         if not names:
-            series = [each.series for each in ReadingStore(database).summaries()]
-            if not any(each.kind == Kind.POA for each in series):
+            if not any(each.series.kind == Kind.POA for each in ReadingStore(database).summaries()):
                 raise InputError(
                     f"{database.label} has no irradiance (poa). Add it with `heliodaq ingest`; "
                     "`heliodaq fleet` needs none."
                 )
-            metered = {each.system for each in series if each.kind in ENERGY_KINDS}
+            metered = DailyStore(database).systems()
             names = [name for name in systems.all(site=site) if name in metered]
         if not names:
             where = "" if site is None else f" at the site {site!r}"

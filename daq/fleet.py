@@ -21,12 +21,18 @@ def load_fleet(database: Database, site: str | None = None) -> tuple[pd.DataFram
         raise StoreError(
             f"{database.label} holds no measured day of energy{where}. `heliodaq ingest` adds some."
         )
-    facts = {
+    facts = stored_facts(database, site)
+    return daily_kwh, {name: system for name, system in facts.items() if name in daily_kwh.columns}
+
+
+def stored_facts(database: Database, site: str | None = None) -> dict[str, SystemFacts]:
+    """Of each system that has any form of energy. No reading is loaded."""
+    metered = DailyStore(database).systems()
+    return {
         name: SystemFacts(**{field.name: getattr(system, field.name) for field in fields(SystemFacts)})
         for name, system in SystemStore(database).all(site=site).items()
-        if name in daily_kwh.columns
+        if name in metered
     }
-    return daily_kwh, facts
 
 
 def analyse_stored_fleet(database: Database, site: str | None = None, **options: Any) -> FleetResult:

@@ -58,8 +58,8 @@ def test_examples_run_as_shown(page, tmp_path, monkeypatch):
             for line in filter(None, block.replace("\\\n", " ").splitlines()):
                 if kind == "sh" or line.startswith("$ "):
                     printed = " ".join(run_command(line.removeprefix("$ "), background).split())
-                elif line != "...":
-                    assert " ".join(line.split()) in printed.replace("\\", "/")
+                else:
+                    assert " ".join(line.removesuffix("...").split()) in printed.replace("\\", "/")
 
 
 def anchors(page):

@@ -1,7 +1,7 @@
 """Degradation rates of a fleet from daily kWh alone. Rates are % of initial output per year."""
 
 from analysis.fleet.attention import needing_attention
-from analysis.fleet.fleet import METHODS, analyse_fleet, analyse_rates, analyse_site
+from analysis.fleet.fleet import METHODS, analyse_fleet, analyse_rates, analyse_site, gather_sites
 from analysis.fleet.pulver import SHIFT_MODELS
 from analysis.fleet.result import (
     SOURCE_NAMES,
@@ -30,6 +30,7 @@ __all__ = [
     "analyse_fleet",
     "analyse_rates",
     "analyse_site",
+    "gather_sites",
     "needing_attention",
     "split_sites",
 ]

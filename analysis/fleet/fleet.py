@@ -1,6 +1,6 @@
 """From a table of daily kWh to every system's rate."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -80,13 +80,21 @@ def analyse_fleet(
         raise InputError("Give one column of daily kWh for each system, each with its own name.")
     work = partial(analyse_site, method=method, shift_model=shift_model, traces=traces, progress=progress)
     pieces = split_sites(daily_kwh, systems, insolation)
-    sites = tuple(map_sites(work, pieces))
-    notices = list(_doubtful_sites([facts for piece in pieces for facts in piece.facts]))
-    if unread := sorted(set(systems or ()) - set(map(str, daily_kwh.columns))):
-        notices.append(Notice("no_energy", f"There is no daily energy for {listed(unread)}."))
+    analysed = [facts for piece in pieces for facts in piece.facts]
+    unread = set(systems or ()) - set(map(str, daily_kwh.columns))
+    return gather_sites(method, list(map_sites(work, pieces)), analysed, unread)
+
+
+def gather_sites(
+    method: str, sites: Sequence[SiteResult], analysed: list[SystemFacts], unread: Collection[str]
+) -> FleetResult:
+    """The fleet from its sites' results. `unread` names the systems that were listed but had no energy."""
+    notices = list(_doubtful_sites(analysed))
+    if unread:
+        notices.append(Notice("no_energy", f"There is no daily energy for {listed(sorted(unread))}."))
     if not any(site.systems for site in sites):
         notices.append(Notice("no_rates", "No system could be given a rate. See the reasons for exclusion."))
-    return FleetResult(method, sites, tuple(notices))
+    return FleetResult(method, tuple(sites), tuple(notices))
 
 
 def _doubtful_sites(systems: list[SystemFacts]) -> Iterator[Notice]:

@@ -1,28 +1,22 @@
 """heliodaq fleet"""
 
 import datetime
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from analysis import InputError, Notice
-from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
+from analysis import InputError
+from daq.cli.output import Json, Out, new_app, print_json, show, warn
+from daq.cli.spread_options import Dask, Jobs, open_spread
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 
 # The analysis, the store and the report are imported where they are used: each takes a while to load.
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from analysis.fleet import FleetResult, Site, SiteResult
-    from analysis.systems_table import SystemFacts
-    from analysis.tables import ReadOptions
+    from analysis.fleet import FleetResult
 
 app = new_app()
-
-_VALUES_WORTH_PROGRESS = 1_000_000
 
 ShiftModel = Literal[
     "exponential", "exponential_priors", "lognormal", "fixed_mu", "half_mu", "double_mu", "best_system"
@@ -54,6 +48,8 @@ def fleet(
     shift_model: Annotated[
         ShiftModel | None, typer.Option(metavar="NAME", help="For pulver and --rates. [default: exponential]")
     ] = None,
+    jobs: Jobs = None,
+    dask: Dask = None,
     out: Out = None,
     as_json: Json = False,
     date_order: DateOrder = None,
@@ -79,82 +75,34 @@ def fleet(
         )
     if shift_model and not rates and method != "pulver":
         raise InputError("--shift-model is for --method pulver and --rates. Add one, or leave it out.")
-    from analysis.fleet import analyse_fleet, analyse_rates
+    from analysis.fleet import analyse_rates
     from analysis.fleet.reading import read_insolation, read_rates
+    from analysis.systems_table import read_systems_table
+    from daq.cli.fleet_run import Choice, rates_from_energy
 
     options = read_options(date_order, decimal, encoding, sheet, timezone)
+    model = shift_model or "exponential"
     if rates:
         relative, notices = read_rates(rates, options)
-        result = analyse_rates(relative, shift_model or "exponential")
+        result = analyse_rates(relative, model)
     else:
-        daily_kwh, facts, notices = _load(files or [], db, systems, site, options)
+        stated, notices = read_systems_table(systems, options) if systems else ({}, [])
         sun, sun_notices = read_insolation(insolation, options) if insolation else (None, [])
         notices += sun_notices
-        result = analyse_fleet(
-            _between(daily_kwh, start, end),
-            facts,
-            sun,
-            method=method,
-            shift_model=shift_model or "exponential",
-            traces=out is not None,
-            map_sites=_map_with_progress,
-            progress=say,
-        )
+        choice = Choice(stated, site, _iso_day(start), _iso_day(end), sun)
+        with open_spread(jobs, dask) as spread:
+            result = rates_from_energy(
+                db or files or [], options, choice, spread, method=method, shift_model=model, traces=bool(out)
+            )
     source = ", ".join(path.name for path in [*(files or ()), rates][:3] if path) or "Stored systems"
     _deliver(replace(result, notices=(*notices, *result.notices)), site or source, out, as_json)
 
 
-def _load(
-    files: list[Path], db: str | None, systems: Path | None, site: str | None, options: "ReadOptions"
-) -> tuple["pd.DataFrame", dict[str, "SystemFacts"], list[Notice]]:
-    from analysis.fleet.reading import read_daily_kwh
-    from analysis.systems_table import read_systems_table
-
-    stated, notices = read_systems_table(systems, options) if systems else ({}, [])
-    if db:
-        from daq.fleet import load_fleet
-        from daq.store import Database
-
-        with Database(db, create=False) as database:
-            daily_kwh, facts = load_fleet(database, None if systems else site)
-    else:
-        daily_kwh, facts, file_notices = read_daily_kwh(files, options)
-        notices = file_notices + notices
-    for name, given in stated.items():
-        facts[name] = replace(
-            facts.get(name, given), **{k: v for k, v in asdict(given).items() if v is not None}
-        )
-    if site is not None:
-        facts = {name: system for name, system in facts.items() if system.site == site}
-        daily_kwh = daily_kwh.loc[:, daily_kwh.columns.isin(facts)]
-        if daily_kwh.empty:
-            raise InputError(f"No system with energy has the site {site!r}. Check it against --systems.")
-    return daily_kwh, facts, notices
-
-
-def _between(daily_kwh: "pd.DataFrame", start: str | None, end: str | None) -> "pd.DataFrame":
-    if start is None and end is None:
-        return daily_kwh
+def _iso_day(text: str | None) -> str | None:
     try:
-        first, last = (day and datetime.date.fromisoformat(day).isoformat() for day in (start, end))
+        return text and datetime.date.fromisoformat(text).isoformat()
     except ValueError:
         raise InputError("Write --start and --end like 2018-08-03.") from None
-    chosen = daily_kwh.sort_index().loc[first:last]
-    if chosen.empty:
-        raise InputError("No day lies between --start and --end. Widen them.")
-    return chosen
-
-
-def _map_with_progress(work: Callable[["Site"], "SiteResult"], sites: list["Site"]) -> Iterator["SiteResult"]:
-    total = sum(len(site.facts) for site in sites)
-    is_long = sum(site.kwh.size for site in sites) >= _VALUES_WORTH_PROGRESS
-    done, told = 0, -total
-    for site in sites:
-        if is_long and done - told >= total / 20:
-            say(f"Fitting: {done} of {total} systems done.")
-            told = done
-        yield work(site)
-        done += len(site.facts)
 
 
 def _deliver(result: "FleetResult", title: str, out: Path | None, as_json: bool) -> None:

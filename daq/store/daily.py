@@ -21,6 +21,7 @@ QUALITY_NAMES = [quality.name.lower() for quality in Quality]
 _EPOCH = date(1970, 1, 1)
 _REFRESHED_AT_ONCE = 25
 _SYSTEMS_AT_ONCE = 100
+_NAMES_IN_A_QUERY = 900
 _series, _daily = schema.series.c, schema.daily_energy.c
 
 
@@ -36,8 +37,14 @@ class Gap:
 class DailyStore:
     """In every method `systems` and `site` narrow the choice, and `start` and `end` are included."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, *, derive: bool = True) -> None:
+        """Without `derive`, reading takes no write lock, and leaves out polls that are not yet made into days."""
         self._database = database
+        self._derive = derive
+
+    def systems(self) -> set[str]:
+        """Those that have any form of energy."""
+        return {row.system for row in self._chosen(None, None)}
 
     def refresh(self, *, everything: bool = False) -> None:
         """Reading does this itself; a service may call it now and then to keep reading quick."""
@@ -52,6 +59,8 @@ class DailyStore:
         if site is not None:
             query = query.where(_series.system.in_(sa.select(schema.systems.c.name).filter_by(site=site)))
         wanted = None if systems is None else set(systems)
+        if wanted is not None and len(wanted) <= _NAMES_IN_A_QUERY:
+            query = query.where(_series.system.in_(sorted(wanted)))
         with self._database.reading() as connection:
             rows = [row for row in connection.execute(query) if wanted is None or row.system in wanted]
         return sorted(
@@ -76,7 +85,8 @@ class DailyStore:
     ) -> Iterator[tuple[str, Days]]:
         """Each system that has such days, in order of name."""
         rows = self._chosen(systems, site)
-        self._refresh(rows)
+        if self._derive:
+            self._refresh(rows)
         forms = [(name, [row.id for row in group]) for name, group in groupby(rows, lambda row: row.system)]
         return self._read(forms, ((start or date.min) - _EPOCH).days, ((end or date.max) - _EPOCH).days)
 

@@ -1,0 +1,48 @@
+"""`fleet` over many sites and `degradation` over many systems: in one process, and left to use the cores.
+
+python -m benchmarks.many_systems
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.fleet_speed import measure
+from simulators.pv_record import PvSystem, simulate_record
+from simulators.yard import simulate_yard
+
+SITES, RECORDS = 200, 16
+
+
+def compare(title, *arguments):
+    alone_s, spread_s = (
+        measure(["-m", "daq", *arguments, "--json", *jobs])[0] for jobs in (["--jobs", "1"], [])
+    )
+    print(
+        f"{title}: {alone_s:.1f} s in one process, {spread_s:.1f} s on {os.cpu_count()} cores: "
+        f"{alone_s / spread_s:.2f} times faster",
+        flush=True,
+    )
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        yards = [simulate_yard(site).daily_kwh.add_prefix(f"{site}-") for site in range(SITES)]
+        daily_kwh = pd.concat(yards, axis=1)
+        daily_kwh.to_csv(folder / "daily.csv")
+        sites = {"system": daily_kwh.columns, "site": [f"site {n.partition('-')[0]}" for n in daily_kwh]}
+        pd.DataFrame(sites).to_csv(folder / "systems.csv", index=False)
+        compare(
+            f"fleet, {SITES} sites of 16", "fleet", folder / "daily.csv", "--systems", folder / "systems.csv"
+        )
+        paths = [folder / f"{number}.csv" for number in range(RECORDS)]
+        for seed, path in enumerate(paths):
+            simulate_record(PvSystem(), seed).round(2).to_csv(path)
+        compare(f"degradation, {RECORDS} hourly records of 5 years", "degradation", *paths)
+
+
+if __name__ == "__main__":
+    main()
