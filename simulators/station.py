@@ -31,7 +31,8 @@ _SERIAL_ROLES = ("logger", "orientation")
 def simulation_of(station: Station) -> Simulation:
     if station.simulation is None:
         raise ConfigError(
-            "This station file has no [simulation] table. `heliodaq init DIR --simulated` writes one."
+            'This station file has no [simulation] table. Add one with clock_address = "tcp://127.0.0.1:PORT", '
+            "or start from `heliodaq init DIR --simulated`."
         )
     return station.simulation
 

@@ -13,8 +13,8 @@ from starlette.concurrency import run_in_threadpool
 
 from daq.service import Service
 from daq.service.claim import folder_of
-from daq.service.workers import Worker
 from daq.store import Database
+from daq.tasks.workers import Worker
 
 _READERS = 2
 _REPORTS_KEPT = 20

@@ -9,8 +9,8 @@ from daq.api.desk import Desk, Report
 from daq.api.replies import Content, TheDesk, download, reply, report_file
 from daq.service import FLEET_RESULT
 from daq.service.claim import folder_of
-from daq.service.tasks import fleet
 from daq.store import Catalogue, ResultStore
+from daq.tasks import fleet
 
 router = APIRouter(prefix="/api/fleet", tags=["fleet"])
 

@@ -11,8 +11,8 @@ from fastapi.responses import FileResponse
 from daq.api.desk import Desk, Report
 from daq.api.replies import LARGEST_ID, Content, TheDesk, download, plain, report_file
 from daq.errors import SweepRefused
-from daq.service.tasks import sweeps
 from daq.store import Catalogue, SweepState
+from daq.tasks import sweeps
 
 router = APIRouter(prefix="/api/sweeps", tags=["history"])
 SweepId = Annotated[int, fastapi.Path(ge=1, le=LARGEST_ID)]

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Response
 
 from daq.api.desk import Desk
 from daq.api.replies import LARGEST_ID, Content, TheDesk, answer
-from daq.service.tasks import meters
+from daq.tasks import meters
 
 router = APIRouter(prefix="/api/meters", tags=["meters"])
 SystemName = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]

@@ -18,7 +18,7 @@ from daq.api.desk import Desk, Report
 from daq.cli.output import jsonable
 from daq.errors import StoreError, StoreUnavailable, SweepRefused
 from daq.service import Service
-from daq.service.workers import WorkFailed
+from daq.tasks.workers import WorkFailed
 from drivers import AddressError, InstrumentError
 
 LARGEST_ID = 2**31 - 2

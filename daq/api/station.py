@@ -8,7 +8,7 @@ from daq.api.events import event_stream
 from daq.api.metrics import metrics_text
 from daq.api.replies import Content, TheDesk, TheService, plain, reply
 from daq.service.outlook import channels_now, sky_now
-from daq.service.tasks import sweeps
+from daq.tasks import sweeps
 
 router = APIRouter(tags=["station"])
 

@@ -19,7 +19,7 @@ from daq.api.desk import Desk
 from daq.api.replies import Content, TheDesk, TheService, answer, plain, reply
 from daq.errors import SweepRefused
 from daq.service import Service, SweepRun
-from daq.service.tasks import sweeps
+from daq.tasks import sweeps
 from drivers.roles import Pose
 
 router = APIRouter(prefix="/api", tags=["sweep"])

@@ -17,9 +17,9 @@ from starlette.requests import ClientDisconnect
 from analysis import InputError
 from daq.api.desk import Desk
 from daq.api.replies import LARGEST_ID, Content, TheDesk, answer, plain
-from daq.service.tasks import uploads
-from daq.service.workers import WorkFailed
 from daq.store import Catalogue
+from daq.tasks import uploads
+from daq.tasks.workers import WorkFailed
 
 router = APIRouter(prefix="/api", tags=["uploads"])
 Choice = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00]*$")]

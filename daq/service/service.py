@@ -141,6 +141,7 @@ class Service:
         instruments = [self._describe(condition) for condition in self._conditions]
         database, faults, run = self._outbox.condition, self._faults(), self.sweeps.find()
         today = self.clock.now().astimezone(self.station.site.zone).date()
+        warnings = (*faults, self._fleet.warning, *overdue_calibrations(self.station, today))
         is_ok = not faults and all(each.state != "down" for each in (database, *self._conditions))
         return {
             "ok": is_ok,
@@ -161,7 +162,7 @@ class Service:
             "tracker_request": self._tracker and self._tracker.request,
             "sweep": run and run.to_dict(),
             "fleet_refreshing": self._fleet.is_running or self._fleet.is_asked_for,
-            "warnings": [asdict(each) for each in (*faults, *overdue_calibrations(self.station, today))],
+            "warnings": [asdict(each) for each in warnings if each],
         }
 
     def _describe(self, condition: Condition) -> dict[str, Any]:

@@ -7,18 +7,21 @@ from concurrent.futures import wait
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from analysis import Notice
 from config import Station
-from daq.errors import StoreError
+from daq.errors import StoreError, StoreUnavailable
 from daq.service.claim import folder_of
 from daq.service.outbox import Outbox
 from daq.service.schedule import Daily
 from daq.service.sweeps import SweepRunner
-from daq.service.tasks import fleet
-from daq.service.tasks.fleet import FLEET_RESULT
-from daq.service.workers import Worker
 from daq.store import Catalogue, DailyStore, ReadingStore, back_up
+from daq.tasks import fleet
+from daq.tasks.fleet import FLEET_RESULT
+from daq.tasks.workers import Worker, WorkFailed
 
 _SHORTEST_RECORD = timedelta(days=365)
+_FAULTS = (WorkFailed, StoreUnavailable)
+_NOT_REFRESHED = "The fleet's rates were not refreshed."
 _log = logging.getLogger(__name__)
 
 
@@ -63,7 +66,7 @@ class FleetRefresh:
         self._outbox = outbox
         self._sweeps = sweeps
         self._closing = closing
-        self._failure: tuple[datetime, str] | None = None
+        self._failure: tuple[datetime, BaseException] | None = None
 
     def refresh_if_due(self) -> None:
         now = self._outbox.journal.clock.now()
@@ -75,8 +78,18 @@ class FleetRefresh:
             finally:
                 self.is_running = False
             self._failure = (slot, problem) if problem else None
-        if self._failure:
-            raise StoreError(f"The fleet's rates were not refreshed. {self._failure[1]}")
+        if self._failure and self._failure[0] != slot:
+            self._failure = None
+        if self._failure and isinstance(self._failure[1], _FAULTS):
+            raise StoreError(f"{_NOT_REFRESHED} {self._failure[1]}")
+
+    @property
+    def warning(self) -> Notice | None:
+        """Too few systems or days for rates are no fault of the station's, so they leave its health ok."""
+        failure = self._failure
+        if failure is None or isinstance(failure[1], _FAULTS):
+            return None
+        return Notice("fleet_not_refreshed", f"{_NOT_REFRESHED} {failure[1]}")
 
     def _is_due(self, slot: datetime, now: datetime) -> bool:
         has_failed = self._failure is not None and self._failure[0] == slot
@@ -91,7 +104,7 @@ class FleetRefresh:
             for each in ReadingStore(database).summaries()
         )
 
-    def _analyse(self) -> str | None:
+    def _analyse(self) -> BaseException | None:
         while self._sweeps.needs_write_lock:
             if self._closing.wait(0.2):
                 return None
@@ -102,6 +115,6 @@ class FleetRefresh:
                 if self._closing.is_set():
                     return None
         if error := refreshed.exception():
-            return str(error)
+            return error
         _log.info("Refreshed the fleet's rates.")
         return None

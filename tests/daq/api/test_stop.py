@@ -10,9 +10,9 @@ from datetime import timedelta
 import pytest
 
 from daq.errors import SweepRefused
-from daq.service.tasks import meters
-from daq.service.workers import Worker, WorkFailed
 from daq.store import MeterReading, ReadingStore
+from daq.tasks import meters
+from daq.tasks.workers import Worker, WorkFailed
 from tests.daq.service.rig import open_lab
 from tests.support.serving import until
 

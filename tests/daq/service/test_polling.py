@@ -209,6 +209,13 @@ def test_the_fleet_report_is_made_at_the_start_and_each_night(tmp_path):
     assert {each["name"] for each in result["systems"] + result["excluded"]} >= set(daily_kwh)
 
 
+def test_too_little_data_for_fleet_rates_is_a_warning_and_no_fault(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving() as service:
+        service.refresh_fleet()
+        (warning,) = until(lambda: service.health()["warnings"])
+        assert (warning["code"], service.health()["ok"]) == ("fleet_not_refreshed", True)
+
+
 def test_systems_keep_what_the_station_file_does_not_state(tmp_path):
     systems = [{"name": "m000", "in_yard": False, "hardware_changes": [date(2026, 5, 4)]}, {"name": "far"}]
     with Database(tmp_path / "lab.db") as database:

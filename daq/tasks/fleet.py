@@ -4,8 +4,8 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
-from daq.service.tasks import database_at
 from daq.store import ResultStore
+from daq.tasks.databases import database_at
 
 FLEET_RESULT = "fleet"
 

@@ -1,7 +1,4 @@
-"""What a `Worker` runs. Results are plain data.
-
-The service imports these modules to name their functions, so each loads plotting and readers only when it runs.
-"""
+"""A worker's connection to the database."""
 
 from functools import cache
 

@@ -9,10 +9,10 @@ from typing import Any
 from analysis import InputError
 from config import Station
 from daq.errors import SweepRefused
-from daq.service.tasks import database_at
 from daq.store import SweepStore
 from daq.sweep import Planner, analyse_stored
 from daq.sweep.plan import plan_notices
+from daq.tasks.databases import database_at
 from drivers.roles import Pose
 
 
