@@ -2,8 +2,8 @@
 
 import contextlib
 import importlib.metadata
+import logging
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from dataclasses import dataclass, field
@@ -20,21 +20,32 @@ _LOOK_EVERY_S = 1.0
 @contextlib.contextmanager
 def on_cluster(address: str, *, patience_s: float = 60.0) -> Iterator[Spread]:
     """`address` is the scheduler's. With no worker for `patience_s`, the work is given up."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True  # its tracebacks say less than our messages
     try:
-        from distributed import Client
+        with _connect(address) as client:
+            yield _Cluster(client, address, patience_s)
+    finally:
+        log.disabled = was_disabled
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
     except ImportError:
         raise InputError("--dask needs Dask: install heliodaq with its `dask` extra.") from None
+
+    class Client(distributed.Client):
+        def __del__(self) -> None:
+            """Dask's own hangs for 10 s on a client that never connected."""
+
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResourceWarning)
-            client = Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address}: {error}. Start `dask scheduler`, and give its address, "
             "such as tcp://127.0.0.1:8786."
         ) from None
-    with client:
-        yield _Cluster(client, address, patience_s)
 
 
 class _Cluster:
