@@ -18,17 +18,22 @@ def run(name: str, arguments: list[str]) -> int:
     try:
         app(_expand_wildcards(arguments), prog_name=f"heliodaq {name}")
     except SystemExit as ending:
+        # Typer has already told the user of a wrong option. A script wants it as JSON too.
+        if ending.code == BAD_INPUT and (explain := getattr(ending.__context__, "format_message", None)):
+            _tell_script(arguments, "bad_input", explain())
         return int(ending.code or 0)
     except (InstrumentError, *_BAD_INPUT) as error:
         message = _file_problem(error) if isinstance(error, OSError) else str(error)
         is_fault = isinstance(error, InstrumentError)
         say(f"Error: {message}")
-        if "--json" in arguments:
-            print_json(
-                {"error": {"code": "instrument_fault" if is_fault else "bad_input", "message": message}}
-            )
+        _tell_script(arguments, "instrument_fault" if is_fault else "bad_input", message)
         return INSTRUMENT_FAULT if is_fault else BAD_INPUT
     return 0
+
+
+def _tell_script(arguments: list[str], code: str, message: str) -> None:
+    if "--json" in arguments:
+        print_json({"error": {"code": code, "message": message}})
 
 
 def _file_problem(error: OSError) -> str:
