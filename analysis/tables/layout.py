@@ -183,8 +183,9 @@ def _names_row(header: list[Row], data: list[Row], kinds: list[str]) -> Row | No
         return _describes(row, kinds) and any(all(cell_at(other, i) for i in places) for other in others)
 
     def merit(row: Row) -> tuple[bool, int, bool, int]:
-        cells = filled(row.cells[: len(kinds)])
+        cells = [cell for cell in row.cells[: len(kinds)] if kind_of(cell) != "empty"]
         like_data = _is_mostly_values(row) or any((i, cell_at(row, i)) in known_texts for i in text_columns)
+        like_data |= "time" not in kinds and _has_value(row)
         return not explains_another(row), len(cells), not like_data, row.line
 
     text_columns = [index for index, kind in enumerate(kinds) if kind == "text"]
@@ -210,6 +211,9 @@ def _is_units(row: Row, kinds: list[str]) -> bool:
     found = [(unit_in_units_row(cell.strip()), kind) for cell, kind in zip(row.cells, kinds, strict=False)]
     is_title = len(filled(row.cells)) == 1 and unit_in_units_row(filled(row.cells)[0]) is None
     if is_title or _has_value(row) or _is_processing(row):
+        return False
+    # A system may be called A or W.
+    if {kind for unit, kind in found if unit} == {"text"}:
         return False
     units = [unit for unit, kind in found if kind not in ("time", "clock")]
     return (None, "text") not in found and units.count(None) <= sum(map(bool, units))

@@ -15,7 +15,9 @@ from analysis.tables.stamps import Fields
 from analysis.tables.time_parts import join_parts
 from analysis.tables.units import as_unit, quantity_of
 
-_NO_UNIT = re.compile(r"|-+|ts|rn|units?:?|einheit|text|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+", re.IGNORECASE)
+_NO_UNIT = re.compile(
+    r"|-+|n/a|ts|rn|units?:?|einheit|text|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+", re.IGNORECASE
+)
 _LETTER_IN_BRACKETS = re.compile(r".+[(\[] *[A-Za-z]\d? *[)\]]")
 _QUANTITY = re.compile(
     r"curr|volt|temp|power|peak|max|min|mean|avg|amb|air|outside|cell|sun|dur|time|hour|wind|rain|snow|irr|insol|"

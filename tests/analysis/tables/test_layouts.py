@@ -177,3 +177,9 @@ def test_a_logger_file_saved_again_by_another_program(read, top):
     table = read(header + "2024-01-01 24:00:00\t7\t1.250\n2024-01-02 00:01:00\t8\tNAN\n")
     np.testing.assert_array_equal(table.numbers(table.find("isc"), "A"), [0.00125, np.nan])
     assert str(table.times(table.time_column())[0]) == "2024-01-02 00:00:00"
+
+
+@pytest.mark.parametrize("first", ["A,NaN,0.1", "A,n/a,n/a", "A,,", "A,oops,0.1", "A,0.3,oops"])
+def test_a_faulty_first_row_is_neither_the_header_nor_skipped(read, first):
+    table = read(f"system,relative_rate,u\n{first}\nB,0.1,0.2\nC,0.2,0.2\n")
+    assert list(table.text(table.find("system"))) == ["A", "B", "C"]

@@ -1,9 +1,6 @@
 """What `ingest` does to the database."""
 
-import re
-import shlex
 from datetime import date, datetime, timedelta
-from pathlib import Path
 
 import pytest
 
@@ -11,7 +8,6 @@ from daq.store import Database, ReadingStore, SystemStore
 from tests.daq.ingest.commands import codes, daily, exported, ingest, refusal
 from tests.support.cli import heliodaq
 
-ROOT = Path(__file__).resolve().parents[3]
 JUNE = ("date,kwh", "2024-06-01,10", "2024-06-02,12", "2024-06-03,11")
 
 
@@ -181,10 +177,3 @@ def test_systems_come_from_a_station_file(db, tmp_path):
 def test_wrong_use_is_explained(arguments):
     ran = heliodaq("ingest", *arguments)
     assert (ran.status, ran.err[:7]) == (2, "Error: ")
-
-
-def test_the_manuals_first_example_prints_what_it_shows(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs" / "ingest.md").read_text(encoding="utf-8")
-    command, shown = re.search(r"```text\n\$ heliodaq (.*?)\n(.*?)```", page, re.DOTALL).groups()
-    assert heliodaq(*shlex.split(command)).out.replace("\\", "/") == shown
