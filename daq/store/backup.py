@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 import sqlite3
 from datetime import UTC, datetime
 from pathlib import Path
@@ -21,6 +22,12 @@ def back_up(database: Database, folder: Path, now: datetime, *, keep: int = 7) -
     try:
         folder.mkdir(parents=True, exist_ok=True)
         draft.unlink(missing_ok=True)
+        # Copies must not take the room that the database itself needs next.
+        files = (database.path, Path(f"{database.path}-wal"))
+        needed = 2 * sum(file.stat().st_size for file in files if file.exists())
+        free = shutil.disk_usage(folder).free
+        if free < needed:
+            raise OSError(f"{free / 1e6:.0f} MB are free, and twice the database is {needed / 1e6:.0f} MB")
         _copy(database.path, draft)
         draft.replace(copy)
     except (sqlite3.Error, OSError) as error:

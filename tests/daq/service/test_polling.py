@@ -30,8 +30,8 @@ from tests.support.serving import meter_tables, until
 from tests.support.stations import simulated_station, without_rig
 
 
-def meter_lab(folder, count=1, poll_s=60, **changes):
-    meters = meter_tables(count, 4, poll_s=poll_s, timeout_s=0.3, quiet_s=0)
+def meter_lab(folder, count=1, poll_s=60, timeout_s=10, **changes):
+    meters = meter_tables(count, 4, poll_s=poll_s, timeout_s=timeout_s, quiet_s=0)
     return open_lab(folder, **without_rig(), meters=meters, **changes)
 
 
@@ -52,7 +52,7 @@ def test_a_dead_meter_is_tried_ever_less_and_costs_its_neighbour_no_poll(tmp_pat
 
 
 def test_one_damaged_reply_loses_no_reading_and_is_no_outage(tmp_path):
-    with meter_lab(tmp_path) as lab, lab.serving():
+    with meter_lab(tmp_path, timeout_s=1.5) as lab, lab.serving():
         lab.advance(0, "m000")
         lab.simulated.meters["m000"].faults.garbled_replies = 1
         lab.advance(61.5, "m000")

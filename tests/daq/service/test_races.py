@@ -1,7 +1,7 @@
 """Stop, stow, a set sweep, a restart and the end of the service, each at the worst moment for another."""
 
 import threading
-from datetime import time
+from datetime import time, timedelta
 
 import pytest
 
@@ -62,9 +62,7 @@ def test_a_stop_outranks_a_stow_that_waits_for_the_disk(tmp_path, monkeypatch):
         lab.advance(30, "tracker")
         # The stow cannot get far before the stop.
         lab.clock.is_held = lambda: service.health()["tracker_request"] == "stow"
-        stowing = threading.Thread(target=service.stow)
-        stowing.start()
-        stowing.join()
+        service.stow()
         lab.clock.is_held = lambda: False
         until(lambda: not service.health()["tracker_request"])
         assert (lab.is_at_rest(), lab.is_stowed()) == (True, False)
@@ -76,7 +74,8 @@ def test_stop_and_the_health_do_not_wait_for_the_spools_disk(tmp_path, monkeypat
         lab.world.mount.move_to(OUT)
         monkeypatch.setattr("os.fsync", lambda _: entered.set() or released.wait())
         try:
-            lab.clock.step += lab.clock.step.resolution * 10**7
+            # Its event goes to the spool.
+            lab.clock.step = timedelta(seconds=10)
             until(entered.is_set)
             assert client.get("/api/health", timeout=20).is_success
             assert client.post("/api/sweep/stop").is_success
@@ -144,6 +143,7 @@ def test_a_stop_calls_off_the_set_sweep_that_waits_even_across_a_restart(tmp_pat
             with lab.serving() as service:
                 if is_first:
                     service.stop("A ladder.")
+                    until(lambda: not service.health()["tracker_request"])
                     lab.world.broken_fields.clear()
                 for _ in range(4):
                     lab.advance(30, "logger", "orientation")

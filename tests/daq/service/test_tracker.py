@@ -126,8 +126,9 @@ def test_a_stow_that_fails_raises_an_alarm_and_is_tried_until_it_works(tmp_path)
 
 def test_a_stop_outranks_a_stow(tmp_path):
     with open_lab(tmp_path) as lab, lab.serving() as service:
+        lab.hold_sweep(lambda run: run.progress.steps_done)
         run = service.sweeps.start()
-        until(lambda: run.progress and run.progress.steps_done)
+        until(lab.clock.is_held)
         # The sweep cannot end while the logger is held.
         with lab.simulated.logger.lock:
             service.stop()

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 
 import pytest
 
@@ -115,6 +116,7 @@ def test_a_reading_that_can_never_be_stored_blocks_no_other(tmp_path):
 POLLER = """
 import itertools, pathlib, sys
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 from daq.store import DailyStore, MeterReading, Spool, SpooledWriter
 folder = pathlib.Path(sys.argv[1])
 writer = SpooledWriter(folder / "a.db", Spool(folder / "spool", "lab"))
@@ -163,4 +165,13 @@ def test_a_damaged_database_displaces_no_backup(tmp_path):
         file.write(b"\xff" * 4096)
     with pytest.raises(StoreError, match="Older backups were kept"):
         back_up(database, good.parent, START + timedelta(1), keep=1)
+    assert list(good.parent.iterdir()) == [good]
+
+
+def test_a_backup_leaves_room_for_the_database_to_grow(tmp_path, monkeypatch):
+    with Database(tmp_path / "a.db") as database:
+        good = back_up(database, tmp_path / "backups", START)
+        monkeypatch.setattr("shutil.disk_usage", lambda _: Mock(free=1.5 * good.stat().st_size))
+        with pytest.raises(StoreError, match="MB are free"):
+            back_up(database, good.parent, START + timedelta(1), keep=1)
     assert list(good.parent.iterdir()) == [good]
