@@ -28,7 +28,7 @@ from daq.reports.aoi import f2_table
 from daq.service import ServiceClient
 from daq.store import Database, SweepState, SweepStore
 from daq.sweep import Planner, Progress, SweepControl, SweepOutcome, analyse_stored, run_sweep
-from daq.sweep.plan import LONGEST_GOOD_SWEEP
+from daq.sweep.plan import plan_notices
 from daq.sweep.report import write_sweep_report
 from daq.wind import WindGauge
 from drivers import InstrumentError, NoAnswer
@@ -186,13 +186,8 @@ def _preview(station: Station, now: datetime, as_json: bool) -> None:
         plan = planner.plan(now)
     except SweepRefused as refusal:
         warnings.append(Notice("sun_out_of_reach", str(refusal)))
-    if plan and plan.unreachable_deg:
-        angles = ", ".join(f"{angle:g}°" for angle in sorted(set(plan.unreachable_deg)))
-        warnings.append(Notice("angles_unreachable", f"The tracker's limits keep it from AOI {angles} now."))
-    if plan and plan.end - plan.start > LONGEST_GOOD_SWEEP:
-        warnings.append(
-            Notice("sweep_long", "This sweep takes over 30 minutes, in which the spectrum drifts.")
-        )
+    else:
+        warnings += plan_notices(plan)
     best = planner.best_plan(now.astimezone(zone).date())
     content = {
         "plan": plan.to_dict() if plan else None,

@@ -6,16 +6,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from daq.store import schema
-from daq.store.daily import DailyStore
 from daq.store.database import Database
 
 _sweeps, _imports = schema.sweeps.c, schema.imports.c
 _SWEEP_COLUMNS = ("station", "started", "ended", "state", "reason", "operator", "notes", "tracker_stopped")
-
-
-class _DaysAsStored(DailyStore):
-    def _refresh(self, rows: list[Any]) -> None:
-        pass
 
 
 class Catalogue:
@@ -33,10 +27,6 @@ class Catalogue:
         counts = (_imports.added, _imports.already_present, _imports.conflicting)
         query = sa.select(_imports.id.label("import_id"), _imports.name.label("file"), _imports.time, *counts)
         return self._rows(query.order_by(_imports.id.desc()).limit(limit))
-
-    def days(self, *, derive: bool) -> DailyStore:
-        """Without `derive`, reading takes no write lock, and leaves out polls that are not yet made into days."""
-        return (DailyStore if derive else _DaysAsStored)(self._database)
 
     def rename_import(self, import_id: int, name: str) -> None:
         with self._database.writing() as connection:

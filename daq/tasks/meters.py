@@ -8,7 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from analysis.energy import Days
-from daq.store import Catalogue, Kind, ReadingStore, SeriesSummary, System, SystemStore
+from daq.store import DailyStore, Kind, ReadingStore, SeriesSummary, System, SystemStore
 from daq.store.daily import QUALITY_NAMES
 from daq.store.series import ENERGY_KINDS
 from daq.tasks.databases import database_at
@@ -24,9 +24,9 @@ def overview(
     for summary in ReadingStore(database).summaries():
         series.setdefault(summary.series.system, []).append(summary)
     found = dict(
-        Catalogue(database)
-        .days(derive=derive)
-        .stream(systems=[each.name for each in chosen], start=start, end=today)
+        DailyStore(database, derive=derive).stream(
+            systems=[each.name for each in chosen], start=start, end=today
+        )
     )
     systems = []
     for system in chosen:
@@ -43,7 +43,7 @@ def one_system(
     record = _record(SystemStore(database).get(name), ReadingStore(database).summaries(system=name))
     end = end or record["last_day"] or today
     start = end - timedelta(days - 1)
-    found = dict(Catalogue(database).days(derive=derive).stream(systems=[name], start=start, end=end))
+    found = dict(DailyStore(database, derive=derive).stream(systems=[name], start=start, end=end))
     return record | {"start": start, "end": end} | _energy(record, found.get(name), start, end, today)
 
 
@@ -54,7 +54,7 @@ def daily_csv(location: str, name: str, *, derive: bool) -> bytes:
     SystemStore(database).get(name)
     rows = (
         (day.isoformat(), name, kwh, quality)
-        for _, days in Catalogue(database).days(derive=derive).stream(systems=[name])
+        for _, days in DailyStore(database, derive=derive).stream(systems=[name])
         for day, (kwh, quality) in _by_date(days).items()
     )
     with tempfile.TemporaryDirectory() as folder:

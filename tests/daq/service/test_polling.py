@@ -10,7 +10,7 @@ import pytest
 from config import ConfigError
 from daq.errors import StoreUnavailable
 from daq.service import FLEET_RESULT, Service
-from daq.store import (
+from daq.store import DailyStore, (
     Catalogue,
     Database,
     ImportStore,
@@ -147,7 +147,7 @@ def test_polls_become_daily_energy_with_nobody_asking(tmp_path):
             lab.advance(seconds, "m000")
         until(lambda: len(lab.times("m000")) == 2)
         lab.clock.sleep(3600)
-        as_stored = Catalogue(service.database()).days(derive=False)
+        as_stored = DailyStore(service.database(), derive=False)
         until(lambda: as_stored.table()["kwh"].sum() > 0)
 
 
