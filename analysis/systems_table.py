@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from analysis.notices import InputError, Notice
+from analysis.system_columns import SITE_HEADERS, SYSTEM_HEADERS, names_in, required_names
 from analysis.tables import BadCell, Column, ReadOptions, Table, parse_zone, read_table
 
-__all__ = ["SITE_HEADERS", "SYSTEM_HEADERS", "SystemFacts", "read_systems_table"]
+__all__ = ["SystemFacts", "read_systems_table"]
 
-SYSTEM_HEADERS = ("system", "system_name", "system_id", "name")
-SITE_HEADERS = ("site", "site_name", "location")
 _HEADERS = {
     "nameplate_kw": ("nameplate_kw", "nameplate", "kw", "kwp", "capacity", "rating", "rated_power"),
     "site": SITE_HEADERS,
@@ -58,9 +57,7 @@ def read_systems_table(
     columns = {fact: table.find(*headers, required=False) for fact, headers in _HEADERS.items()}
     cells = {fact: _cells(table, fact, column) for fact, column in columns.items() if column}
     stated: dict[str, dict[str, Any]] = {}
-    for row, name in enumerate(table.text(name_column)):
-        if not name:
-            raise InputError(f"{table.where(row, name_column)}: the system has no name. Fill it in.")
+    for row, name in enumerate(required_names(table, name_column)):
         facts = stated.setdefault(name, {})
         for fact, value in ((fact, values[row]) for fact, values in cells.items() if values[row] is not None):
             if fact == "hardware_changes":
@@ -96,7 +93,7 @@ def _cells(table: Table, fact: str, column: Column) -> list[Any]:
         if dates is not None and all(problem.code == "missing_time" for problem in problems):
             return [(day.date(),) if known else None for day, known in zip(dates, dates.notna(), strict=True)]
     cells = []
-    for row, text in enumerate(table.text(column)):
+    for row, text in enumerate(names_in(table, column)):
         try:
             cells.append(parse(text) if text else None)
         except ValueError as error:

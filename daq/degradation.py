@@ -68,13 +68,14 @@ def load_system(location: str, name: str, settings: Settings) -> tuple[pd.DataFr
                     "`heliodaq fleet` needs no irradiance."
                 )
     zone = system.zone or "UTC"
-    record = power.tz_convert(zone)
-    # Each channel may have stamps of its own. The main irradiance comes first, and sets the record's.
-    for column in sorted(stored.columns, key=lambda column: column != "poa"):
-        if column in _CHANNELS or column.startswith("poa_"):
-            record = join_weather(
-                record, stored[[column]].dropna().tz_convert(zone), keep_stamps=column != "poa"
-            )
+    channels = [column for column in stored.columns if column in _CHANNELS or column.startswith("poa_")]
+    # The main irradiance sets the record's stamps, and takes along the channels that were logged with it.
+    has_poa = stored["poa"].notna()
+    along = [column for column in channels if has_poa[stored[column].notna()].mean() > 0.5]
+    record = join_weather(power.tz_convert(zone), stored.loc[has_poa, along].tz_convert(zone))
+    for column in channels:
+        if column not in along:
+            record = join_weather(record, stored[[column]].dropna().tz_convert(zone), keep_stamps=True)
     return record, _with_stored_facts(settings, system)
 
 

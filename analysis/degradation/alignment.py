@@ -39,12 +39,13 @@ def join_weather(power: pd.DataFrame, weather: pd.DataFrame, *, keep_stamps: boo
     )
     wanted, time = days_of(coarse.index), days_of(fine.index)
     span, step = usual_step_days(wanted), usual_step_days(time)
+    lags = _lags(wanted, span, time)
 
     def moved(name: str, position: float) -> Floats:
         values = fine[name].to_numpy(np.float64, na_value=np.nan)
         values = np.where(is_sentinel(values), np.nan, values)
         if span < 1.5 * step:
-            return interpolate(wanted + (0.5 - position) * span * (span < 0.7), time, values, step)
+            return interpolate(wanted + lags[position], time, values, step)
         means, coverage = _means(wanted - position * span, span, time, values, step, position == 1)
         if span < 0.7:
             return np.where(coverage >= _MIN_COVERAGE, means, np.nan)
@@ -64,6 +65,17 @@ def join_weather(power: pd.DataFrame, weather: pd.DataFrame, *, keep_stamps: boo
 
     best = min(_STAMP_POSITIONS, key=misfit) if "poa" in weather else 0.5
     return coarse.assign(**{name: moved(name, best) for name in map(str, fine.columns)})
+
+
+def _lags(wanted: Floats, span: float, time: Floats) -> dict[float, float]:
+    """For each stamp position, how many days later to read a table of the same step."""
+    if span < 0.7:
+        return {position: (0.5 - position) * span for position in _STAMP_POSITIONS}
+    if span > 1.5:
+        return dict.fromkeys(_STAMP_POSITIONS, 0.0)
+    # Days stamped at different hours are paired with one of the nearest three, never blended.
+    later = float(np.median((time[np.searchsorted(time, wanted).clip(max=len(time) - 1)] - wanted) % 1))
+    return {position: later - round(later) + 1 - 2 * position for position in _STAMP_POSITIONS}
 
 
 def _on_one_clock(*tables: pd.DataFrame) -> list[pd.DataFrame]:

@@ -11,6 +11,7 @@ from analysis.degradation.alignment import join_weather
 from analysis.degradation.arrays import Mask
 from analysis.degradation.readings import OTHER_SOURCE_PREFIX
 from analysis.notices import InputError, Notice
+from analysis.system_columns import names_in
 from analysis.tables import Column, ReadOptions, Table, quantity_of, read_table
 
 _ALIASES = {
@@ -124,7 +125,7 @@ def _rows_of_system(table: Table, name: str | None, path: Path) -> Mask:
         if name is not None:
             raise InputError(f"{path} has no column `system` to pick {name!r} from. Leave out --system.")
         return np.ones(len(table), dtype=bool)
-    systems = table.categories(column)
+    systems = names_in(table, column)
     names = [str(one) for one in systems.categories if one]
     if name in names:
         return np.asarray(systems == name)

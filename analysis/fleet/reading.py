@@ -9,7 +9,16 @@ import pandas as pd
 from analysis.fleet.regression import Array, Days
 from analysis.fleet.sites import listed
 from analysis.notices import InputError, Notice
-from analysis.systems_table import SITE_HEADERS, SYSTEM_HEADERS, SystemFacts
+from analysis.system_columns import (
+    SITE_HEADERS,
+    SYSTEM_HEADERS,
+    add_sites,
+    names_in,
+    required_names,
+    unmeasured_rows,
+    without_rating,
+)
+from analysis.systems_table import SystemFacts
 from analysis.tables import Column, ReadOptions, Table, normalise, quantity_of, read_table
 
 __all__ = ["read_daily_kwh", "read_insolation", "read_rates"]
@@ -28,15 +37,16 @@ def read_daily_kwh(
     Files may overlap where they agree.
     """
     parts, notices = [], []
-    facts: dict[str, SystemFacts] = {}
+    sites: dict[str, str] = {}
     for path in paths:
         table = read_table(path, options)
         is_long = table.matching(*SYSTEM_HEADERS) and (
             table.matching(*_ENERGY_HEADERS) or len(table.columns) == 3
         )
-        part, skipped = _long(table, facts) if is_long else _wide(table)
+        part, skipped = _long(table, sites) if is_long else _wide(table)
         parts.append(part)
         notices += table.notices + skipped
+    facts = {name: SystemFacts(name, site=site) for name, site in sites.items()}
     return (parts[0] if len(parts) == 1 else _merged(paths, parts)), facts, notices
 
 
@@ -44,8 +54,10 @@ def read_rates(path: Path, options: ReadOptions | None = None) -> tuple[pd.DataF
     """Columns relative_rate and u, by system."""
     table = read_table(path, options)
     name_column = table.find(*SYSTEM_HEADERS)
-    columns = [table.find("relative_rate"), table.find("u", "u_relative")]
-    rates = pd.DataFrame(table.numbers(columns), _names(table, name_column), ["relative_rate", "u"])
+    # The report's rates.csv has both, and its u is that of the absolute rate.
+    u = table.find("u_relative", required=False) or table.find("u")
+    columns = [table.find("relative_rate"), u]
+    rates = pd.DataFrame(table.numbers(columns), required_names(table, name_column), ["relative_rate", "u"])
     for row in np.flatnonzero(rates.index.duplicated())[:1]:
         raise InputError(f"{table.where(row, name_column)}: this system is listed twice. Keep one row.")
     for row, place in np.argwhere(rates.isna())[:1]:
@@ -62,7 +74,7 @@ def read_insolation(
     table = read_table(path, options)
     values = table.numbers(table.find(*_INSOLATION_HEADERS))
     site_column = table.find(*SITE_HEADERS, required=False)
-    sites = pd.Categorical([""] * len(table)) if site_column is None else table.categories(site_column)
+    sites = pd.Categorical([""] * len(table)) if site_column is None else names_in(table, site_column)
     by_site = {str(site): column for site, column in _pivot(table, sites, values).items()}
     return (by_site[""] if site_column is None else by_site), table.notices
 
@@ -78,45 +90,22 @@ def _time_indices(time: Column) -> set[int | None]:
     return {time.index, time.clock_index, *(index for _, index in time.parts)}
 
 
-def _names(table: Table, column: Column) -> "pd.Categorical[str]":
-    names = table.categories(column)
-    if "" in names.categories:
-        row = int(np.argmax(names == ""))
-        raise InputError(
-            f"{table.where(row, column)}: the system has no name. Fill it in, or remove the row."
-        )
-    return names
-
-
-def _long(table: Table, facts: dict[str, SystemFacts]) -> tuple[pd.DataFrame, list[Notice]]:
-    """Adds to `facts`."""
+def _long(table: Table, sites: dict[str, str]) -> tuple[pd.DataFrame, list[Notice]]:
+    """Adds to `sites`."""
     name, energy = table.find(*SYSTEM_HEADERS), table.find(*_ENERGY_HEADERS)
     site, quality = table.find(*SITE_HEADERS, required=False), table.find("quality", required=False)
-    names, kwh = _names(table, name), table.numbers(energy, "kWh")
+    names, kwh = required_names(table, name), table.numbers(energy, "kWh")
     notices = _skipped(table, [column for column in (name, energy, site, quality) if column])
     if site:
-        _add_sites(table, names, site, facts)
+        add_sites(sites, table, names, site)
     if quality:
-        flags = table.categories(quality)
-        is_flagged = ~flags.isin([flag for flag in flags.categories if flag.casefold() in ("ok", "")])
+        is_flagged = unmeasured_rows(table, quality)
         if count := np.count_nonzero(is_flagged & np.isfinite(kwh)):
             notices.append(
                 Notice("flagged_days", f"{table.path}: left out {count} days whose quality is not ok.")
             )
         kwh[is_flagged] = np.nan
     return _pivot(table, names, kwh), notices
-
-
-def _add_sites(
-    table: Table, names: "pd.Categorical[str]", column: Column, facts: dict[str, SystemFacts]
-) -> None:
-    pairs = pd.DataFrame({"name": names, "site": table.categories(column)}).drop_duplicates()
-    for row, name, site in pairs.itertuples():
-        if site and facts.setdefault(name, SystemFacts(name, site=site)).site != site:
-            raise InputError(
-                f"{table.where(row, column)}: {name!r} is also at {facts[name].site!r}. "
-                "Give each system one site, and a name that no other site uses."
-            )
 
 
 def _skipped(table: Table, used: list[Column]) -> list[Notice]:
@@ -140,7 +129,11 @@ def _pivot(table: Table, names: "pd.Categorical[str]", values: Array) -> pd.Data
 
 def _wide(table: Table) -> tuple[pd.DataFrame, list[Notice]]:
     time = table.time_column()
-    columns = [c for c in table.columns if c.index not in _time_indices(time) and _is_system(table, c)]
+    columns = [
+        c
+        for c in map(without_rating, table.columns)
+        if c.index not in _time_indices(time) and _is_system(table, c)
+    ]
     if not columns:
         raise InputError(
             f"{table.path} has no column of daily energy. Give `date` and a column of kWh for each system, "

@@ -37,7 +37,7 @@ def find_kind(
                 f"{place}: --kind {options.kind} does not fit the unit {unit}. Correct it, or give --unit."
             )
         return options.kind
-    if quantity == "power" and (options.unit or header.column.unit or not shape.is_daily):
+    if quantity == "power" and (options.unit or header.column.unit or header.is_plain or not shape.is_daily):
         return "power"
     seen, hint = shape.kind or pool.kind, header.kind_hint
     if hint == "today" and shape.is_daily:
@@ -105,11 +105,13 @@ def find_interval_s(shape: Shape, pool: Shape, options: MeterOptions, doubts: Do
         )
         return 3600
     if step_s is None or (shape.is_daily and step_s >= 20 * 3600):
-        if shape.count < 4 or min(shape.steps_s, default=0) < 7 * DAY_S or not _is_even(shape):
+        days = {round(step / DAY_S) for step in shape.steps_s}
+        is_monthly = days <= {28, 29, 30, 31} and bool(days - {28})
+        if not is_monthly and (shape.count < 4 or min(days, default=0) < 7 or not _is_even(shape)):
             return DAY_S
         text = "has rows a week or more apart, each taken to cover the time until the next."
         doubts.append(("long_intervals", f"{text} If each is one day's energy, give --interval 1440."))
-        return step_s or DAY_S
+        return 31 * DAY_S if is_monthly else step_s or DAY_S
     regular = {step for step in shape.regular_steps_s if step <= 3600} | {step_s}
     if len(regular) > 1:
         minutes = " and ".join(f"{step / 60:g}" for step in sorted(regular)[:5])

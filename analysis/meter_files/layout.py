@@ -9,7 +9,7 @@ from analysis.meter_files.flows import Flow, find_flow
 from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
 from analysis.meter_files.words import Header, Role, read_header, weather_kind, words_of
 from analysis.notices import InputError
-from analysis.systems_table import SYSTEM_HEADERS
+from analysis.system_columns import SITE_HEADERS, SYSTEM_HEADERS, without_rating
 from analysis.tables import Column, Table, quantity_of
 
 _NAME_HEADERS = (
@@ -17,12 +17,12 @@ _NAME_HEADERS = (
     ("meter", "meter_name", "meter_id", "inverter", "inverter_name", "inverter_id", "device", "device_name"),
     ("site_name", "site_id", "site", "entity_id"),
 )
+_PLAIN_VALUES = ("kwh", "kw", "total_kwh", "energy_kwh", "power")
 _START = re.compile(r"\b(start\w*|begin\w*|from|von|van|debut|inicio|inizio)\b")
 _END = re.compile(r"\b(end|ending|ende|until|to|bis|eind\w*|fin|fine)\b")
 _BOOKKEEPING = re.compile(r"revis|modif|creat|download|install|commission")
 _UNIT_IN_TITLE = re.compile(r"\b(?:units?|uom|einheit|eenheid|unit[ée]|unidad)\W+([kM]?Wh?)\b", re.IGNORECASE)
 _MOST_VALUES_OF_A_FLOW = 11
-_RATING = re.compile(r"\d ?kw$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Layout:
     stamp: str | None
     """"start" or "end", if the time's header says."""
     names: Column | None
+    site: Column | None
     serial: Column | None
     quality: Column | None
     units: Column | None
@@ -55,21 +56,22 @@ def find_layout(table: Table, options: MeterOptions) -> Layout:
         else None
     )
     names = _names_column(table, options)
-    serial, quality, units = (
+    site, serial, quality, units = (
         next((c for c in table.matching(*aliases) if not names or c.index != names.index), None)
         for aliases in (
+            SITE_HEADERS if names else (),
             ("serial", "serial_number", "meter_serial"),
             ("quality",),
             ("unit", "units", "uom", "einheit", "eenheid"),
         )
     )
-    taken = {time.index, time.clock_index, *(c.index for c in (names, serial, quality, units) if c)}
+    taken = {time.index, time.clock_index, *(c.index for c in (names, site, serial, quality, units) if c)}
     rest = [c for c in table.columns if c.index not in taken and _holds_numbers(table, c)]
     labels = [c for c in table.columns if c.kind == "text" and c.index not in taken and c not in rest]
     flow = find_flow(table, labels) if len(rest) <= _MOST_VALUES_OF_A_FLOW else None
     is_dated = time.name == "date" and time.clock_index is None and not names
     if is_dated:
-        rest = [replace(c, unit=None) if _RATING.search(c.header) else c for c in rest]
+        rest = list(map(without_rating, rest))
     chosen = [table.find(chosen=name, option="--column") for name in options.columns]
     weather = _weather(table, [c for c in rest if c.index not in {c.index for c in chosen}], options)
     stated_unit = (flow.unit if flow else None) or (
@@ -85,7 +87,7 @@ def find_layout(table: Table, options: MeterOptions) -> Layout:
         # "Usage" over the values of every flow says nothing of those that are kept.
         headers = [h if h.role == Role.OTHER else replace(h, role=Role.UNSTATED) for h in headers]
     is_fleet = is_dated and any(not h.is_generic and not h.column.unit for h in headers)
-    return Layout(time, stamp, names, serial, quality, units, flow, labels, headers, weather, is_fleet)
+    return Layout(time, stamp, names, site, serial, quality, units, flow, labels, headers, weather, is_fleet)
 
 
 def _time_column(table: Table, options: MeterOptions) -> Column:
@@ -109,7 +111,7 @@ def _time_column(table: Table, options: MeterOptions) -> Column:
 def _names_column(table: Table, options: MeterOptions) -> Column | None:
     if options.system_column:
         return table.find(chosen=options.system_column, option="--system-column")
-    has_plain_value = any(column.header.casefold() in ("kwh", "kw", "total_kwh") for column in table.columns)
+    has_plain_value = any(column.header.casefold() in _PLAIN_VALUES for column in table.columns)
     for aliases in _NAME_HEADERS:
         for column in table.matching(*aliases):
             # A column of numbers under "meter" or "system" is as often the reading itself.

@@ -72,6 +72,7 @@ class Interpreter:
         headers = choose(self.path, self.layout, self.survey, self.options, self.notices)
         self._is_wide = len(headers) > 1
         self._has_other_columns = len(candidates(self.layout, self.options)) > len(headers)
+        self._has_irradiance = any(kind in ("poa", "ghi") for kind, _ in self.layout.weather)
         energy = self._energy(headers) if headers else []
         channels = [self._with_zone(channel) for channel in energy + self._weather(energy)]
         for (code, text), names in self._doubts.items():
@@ -140,7 +141,7 @@ class Interpreter:
                 first.kind,
                 [sizes[place] for place in open_ones],
                 is_whole=not pool.fractions,
-                has_irradiance=any(kind in ("poa", "ghi") for kind, _ in self.layout.weather),
+                has_irradiance=self._has_irradiance,
             )
             for place in open_ones:
                 channels[place] = replace(channels[place], unit=unit)
@@ -183,6 +184,9 @@ class Interpreter:
         is_fleet = self.layout.is_fleet and not header.column.unit and shape.is_daily
         if is_fleet and (self._is_wide or not (header.is_generic or header.quantity)):
             header = replace(header, quantity="energy", kind_hint="interval", is_plain=True)
+        elif shape.is_daily and self._has_irradiance and header.role != Role.PRODUCTION:
+            # Portals call a day's energy "power", but beside irradiance the word is meant.
+            header = replace(header, is_plain=header.is_plain or header.quantity == "power")
         kind = form.find_kind(place, header, shape, pool, options, doubts)
         unit = options.unit or header.column.unit or ("kWh" if header.is_plain and kind != "power" else "")
         if options.unit and header.column.unit not in (None, options.unit):

@@ -15,6 +15,7 @@ from analysis.meter_files.documents import Document, document_format, read_json
 from analysis.meter_files.folders import day_of, system_of
 from analysis.meter_files.layout import find_layout, unit_in_title
 from analysis.meter_files.meaning import Channel, Interpreter, KnownSystem
+from analysis.meter_files.month_rows import MONTH_MINUTES, month_column, read_month_rows
 from analysis.meter_files.options import MeterOptions
 from analysis.meter_files.survey import survey_file
 from analysis.meter_files.values import Readings, read_values
@@ -25,7 +26,10 @@ Progress = Callable[[float], None]
 
 
 class MeterFile:
-    """`channels` is what was understood, and `unused` the headers of the other columns of numbers."""
+    """`channels` is what was understood, and `unused` the headers of the other columns of numbers.
+
+    `sites` has each system's site, where its rows state one.
+    """
 
     def __init__(
         self,
@@ -52,6 +56,7 @@ class MeterFile:
             path, layout, survey, options, known, path_name, document.zone if document else None
         )
         self.channels = interpreter.channels()
+        self.sites = {c.system: survey.sites[c.row_name] for c in self.channels if c.row_name in survey.sites}
         self._notices = [*(document.notices if document else ()), *interpreter.notices]
         used = {channel.column.index for channel in self.channels}
         self.time_column = layout.time.header
@@ -98,11 +103,15 @@ def open_meter_file(
             first = next(rest)
             if times_of_day(first):
                 document = read_day_rows(path, first, options, unit_in_title(first))
+            elif months := month_column(first):
+                document = read_month_rows(path, first, months, options.table, unit_in_title(first))
+                options = replace(options, interval_minutes=MONTH_MINUTES)
+            else:
+                tables = chain([first], rest)
+            if document:
                 options = replace(
                     options, time_column=None, table=ReadOptions(timezone=options.table.timezone)
                 )
-            else:
-                tables = chain([first], rest)
             del first
         if document:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.energy.days import DAY_US, Flags, Ints
 from analysis.notices import InputError
+from analysis.system_columns import names_in
 from analysis.tables import Column, Table
 
 Arrays = Sequence[NDArray[Any]]
@@ -44,7 +45,7 @@ class Names:
     def codes(self, table: Table) -> Ints:
         if self._column is None:
             return np.zeros(len(table), np.int64)
-        found = table.categories(self._column)
+        found = names_in(table, self._column)
         codes = [self._codes.setdefault(text, len(self._codes)) for text in found.categories]
         if len(self._codes) > MAX_SYSTEMS:
             raise InputError(

@@ -13,6 +13,7 @@ from analysis.meter_files.layout import Layout, only_unit
 from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code, is_clock_unset
 from analysis.meter_files.shape import Shape
 from analysis.notices import InputError
+from analysis.system_columns import add_sites, names_in
 from analysis.tables import Column, Table
 
 
@@ -22,6 +23,8 @@ class Survey:
     """By column index, then by the name in the row; "" if rows have no names. Only those with values."""
     offsets_s: dict[int, int] = field(default_factory=dict)
     """Written offsets by UTC time in microseconds: one a day."""
+    sites: dict[str, str] = field(default_factory=dict)
+    """By the name in the row."""
     has_naive_times: bool = False
     has_times_of_day: bool = False
     unreadable: dict[int, str] = field(default_factory=dict)
@@ -42,6 +45,8 @@ def survey_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) 
         for table in tables:
             unit = only_unit(table, layout.units, unit) if layout.units else None
             codes = names.codes(table)
+            if layout.names and layout.site:
+                add_sites(survey.sites, table, names_in(table, layout.names), layout.site)
             arrays = [*_times(table, layout.time, survey), _values(table, columns, survey)]
             arrays[2][other_flows(table, layout.flow) | is_clock_unset(arrays[0])] = np.nan
             if layout.names and "" in names.texts:

@@ -15,6 +15,7 @@ from analysis.meter_files.options import WEATHER_UNITS
 from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code, is_clock_unset
 from analysis.meter_files.shape import DAY_S
 from analysis.notices import InputError
+from analysis.system_columns import unmeasured_rows
 from analysis.tables import BadCell, Table, convert, quantity_of
 
 _NO_TIME = np.iinfo(np.int64).min
@@ -52,7 +53,8 @@ def read_values(
             clocks = [_clocks(table, layout, zone, channels, complaints) for zone in zones]
             numbers = table.numbers(columns)
             numbers[other_flows(table, layout.flow)] = np.nan
-            rows = [numbers, _is_flagged(table, layout), serials.codes(table), table.lines]
+            flagged = unmeasured_rows(table, layout.quality) if layout.quality else np.zeros(len(table), bool)
+            rows = [numbers, flagged, serials.codes(table), table.lines]
             yield names.codes(table), [*rows, *(array for pair in clocks for array in pair)]
 
     for code, (numbers, is_flagged, serial, lines, *clocks) in by_code(chunks()):
@@ -103,17 +105,10 @@ def _clocks(
             return wall_us, wall_us
     bad: list[BadCell] = []
     series = [column for column in (layout.names, layout.flow.column if layout.flow else None) if column]
-    times = table.times(layout.time, zone or "UTC", by=series, bad=bad)
+    times = table.times(layout.time, zone, by=series, bad=bad)
     complaints.update((cell.line, cell.message) for cell in bad)
-    time_us = times.tz_convert(None).to_numpy("M8[us]").view(np.int64)
+    time_us = (times.tz_convert(None) if times.tz else times).to_numpy("M8[us]").view(np.int64)
     return (wall_us if needs_dates else time_us), time_us
-
-
-def _is_flagged(table: Table, layout: Layout) -> np.ndarray:
-    """`export daily` marks the days that were not measured; they must not come back as measured."""
-    if layout.quality is None:
-        return np.zeros(len(table), bool)
-    return np.asarray(table.categories(layout.quality).isin(["gap", "partial", "jump", "reset", "exchange"]))
 
 
 def _starts(channel: Channel, time_us: Ints) -> Ints:

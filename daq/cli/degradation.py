@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analysis import InputError
+from daq.cli.out_folder import require_out_folder
 from daq.cli.output import Json, Out, new_app, say
 from daq.cli.spread_options import Dask, Jobs, open_spread
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
@@ -91,6 +92,7 @@ def degradation(
         raise InputError("--site is for --db without --system. Leave one of them out.")
     if files and len(files) > 1 and system:
         raise InputError("--system picks from one file. Give one file, or leave it out.")
+    require_out_folder(out, ("rates.csv", "performance.csv"), [*(files or ()), irradiance])
     is_one = len(system) == 1 if system else len(files or ()) == 1
     if is_one:
         say(f"Reading {(files or system or [''])[0]}")

@@ -42,14 +42,14 @@ def deliver_many(outcomes: Iterable[Outcome], count: int, out: Path | None, as_j
             excluded.append({"name": outcome.name, "reason": outcome.reason})
         say(f"{number} of {count} done: {outcome.name}")
     if not systems:
-        raise InputError(f"No system could be given a rate. {excluded[0]['name']}: {excluded[0]['reason']}")
+        raise InputError(f"No system could be given a rate. {tables.exclusion_text(excluded[0])}")
     systems.sort(key=lambda system: system["rate"])
     report = out and write_degradation_summary(systems, excluded, out)
     warnings = [
         {"code": warning["code"], "message": f"{system['name']}: {warning['message']}"}
         for system in systems
         for warning in system["warnings"]
-    ] + [{"code": "excluded", "message": f"{each['name']}: {each['reason']}"} for each in excluded]
+    ] + [{"code": "excluded", "message": tables.exclusion_text(each)} for each in excluded]
     if as_json:
         print_json({"systems": systems, "excluded": excluded, "report": report, "warnings": warnings})
         return

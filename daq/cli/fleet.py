@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
+from daq.cli.out_folder import require_out_folder
 from daq.cli.output import Json, Out, new_app, print_json, show, warn
 from daq.cli.spread_options import Dask, Jobs, open_spread
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
@@ -75,6 +76,7 @@ def fleet(
         )
     if shift_model and not rates and method != "pulver":
         raise InputError("--shift-model is for --method pulver and --rates. Add one, or leave it out.")
+    require_out_folder(out, ("rates.csv", "events.csv"), [*(files or ()), rates, systems, insolation])
     from analysis.fleet import analyse_rates
     from analysis.fleet.reading import read_insolation, read_rates
     from analysis.systems_table import read_systems_table
@@ -100,7 +102,8 @@ def fleet(
 
 def _iso_day(text: str | None) -> str | None:
     try:
-        return text and datetime.date.fromisoformat(text).isoformat()
+        # No record reaches further, and pandas cannot slice by every year.
+        return text and min(max(datetime.date.fromisoformat(text).isoformat(), "1900-01-01"), "2200-01-01")
     except ValueError:
         raise InputError("Write --start and --end like 2018-08-03.") from None
 

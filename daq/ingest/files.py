@@ -141,6 +141,12 @@ class _Run:
                 *self._conflict_notices(done),
                 *_doubts(path, tallies.values(), series),
             ]
+        if moved := [n for n, site in file.sites.items() if n in systems and site != systems[n].site]:
+            message = (
+                f"{path} puts {moved[0]!r} at {file.sites[moved[0]]!r}, but its site is "
+                f"{systems[moved[0]].site!r}. Change sites with --systems."
+            )
+            warnings.append(Notice("site_kept", message))
         if flagged := [each for each in series if each.flagged_readings or each.flagged_days]:
             readings_count, days = (
                 sum(s.flagged_readings for s in flagged),
@@ -177,9 +183,8 @@ class _Run:
                     f"{path}: import {self._clock_time[old.name]} stored the times of {old.name!r} without a zone, so "
                     "they would not line up with these. Undo it with --take-back, and import it with --timezone."
                 )
-            systems[old.name] = changed(
-                old, zone=old.zone or channel.zone, site=self._options.site or old.site
-            )
+            site = self._options.site or old.site or file.sites.get(old.name)
+            systems[old.name] = changed(old, zone=old.zone or channel.zone, site=site)
         return systems
 
     def _conflict_notices(self, done: ImportReport) -> list[Notice]:

@@ -69,9 +69,9 @@ def write_degradation_summary(
     write_page(
         path,
         "degradation_summary.html.j2",
-        context=ReportContext(f"{len(systems)} systems", {}, (), ()),
+        context=ReportContext(f"{len(systems)} of {len(rows)} systems rated", {}, (), ()),
         warnings=[
-            *(Notice("excluded", f"{each['name']}: {each['reason']}") for each in excluded),
+            *(Notice("excluded", tables.exclusion_text(each)) for each in excluded),
             *(Notice(w["code"], f"{s['name']}: {w['message']}") for s in systems for w in s["warnings"]),
         ],
         systems=systems,

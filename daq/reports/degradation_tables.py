@@ -62,3 +62,9 @@ def other_rows(result: DegradationResult) -> list[tuple[str, str]]:
 def skipped_rows(result: DegradationResult) -> list[str]:
     """Each reason for an empty cell or a missing row, once."""
     return list(dict.fromkeys(choice.reason for choice in result.results if choice.reason))
+
+
+def exclusion_text(excluded: Mapping[str, Any]) -> str:
+    """A file's own faults already begin with its name."""
+    name, reason = excluded["name"], excluded["reason"]
+    return reason if reason.startswith((f"{name} ", f"{name},", f"{name}:")) else f"{name}: {reason}"

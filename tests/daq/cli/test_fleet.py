@@ -84,7 +84,7 @@ def test_a_large_fleets_charts_are_spread_over_pages(yard, tmp_path, monkeypatch
 
 
 def test_rates_alone_are_shifted(tmp_path):
-    path = tmp_path / "rates.csv"
+    path = tmp_path / "relative.csv"
     path.write_text("system,relative_rate,u\na,1,0.1\nb,0,0.1\nc,-1,0.2\n", encoding="utf-8")
     ran = heliodaq("fleet", "--rates", path, "--shift-model", "best_system", "--json", "--out", tmp_path)
     assert rates(ran) == pytest.approx({"a": 0, "b": -1, "c": -2}, abs=1e-6)
