@@ -26,6 +26,8 @@ def read_month_rows(
     path: Path, first: Table, months: Column, options: ReadOptions, unit: str | None
 ) -> Document:
     """`unit` is what a title says."""
+    if _first_day(months.header):
+        raise InputError(f"{path}: the row of {months.header} holds no number. Correct it, or remove it.")
     others = [column for column in first.columns if column != months]
     document = Document(first.format, ["date", *(_header(column, unit) for column in others)], iter(()))
 

@@ -109,6 +109,10 @@ def test_months_keep_their_totals_and_are_no_measured_days(db, write, spelling):
     assert {row["quality"] for row in exported(db)} == {"gap"}
 
 
+def test_a_first_month_without_a_number_names_no_system(db, write):
+    assert "number" in refusal(db, write("month,kwh", "2023-01,#DIV/0!", "2023-02,300", "2023-03,410"))
+
+
 def test_another_programs_database_is_left_alone(db, write):
     with closing(sqlite3.connect(db)) as other:
         other.execute("CREATE TABLE photos (name)")
