@@ -10,8 +10,8 @@ import pytest
 from config import ConfigError
 from daq.errors import StoreUnavailable
 from daq.service import FLEET_RESULT, Service
-from daq.store import DailyStore, (
-    Catalogue,
+from daq.store import (
+    DailyStore,
     Database,
     ImportStore,
     Kind,
