@@ -264,7 +264,8 @@ def main():
     )
     print(
         f"Memory over the last {len(memory_mb) * run.poll_s / 86400:.0f} days: {memory_mb[0]:.1f} MB, "
-        f"{memory_mb[len(memory_mb) // 2]:.1f} MB, {memory_mb[-1]:.1f} MB (target: flat). Exit status {found.exit_status}"
+        f"{memory_mb[len(memory_mb) // 2]:.1f} MB, {memory_mb[-1]:.1f} MB (target: flat). "
+        f"Exit status {found.exit_status}"
     )
 
 

@@ -180,7 +180,9 @@ def _names_row(header: list[Row], data: list[Row], kinds: list[str]) -> Row | No
             i for i, kind in enumerate(kinds) if kind != "time" and unit_in_units_row(cell_at(row, i)) != ""
         ]
         others = (o for o in header if o.line < row.line or not (_describes(o, kinds) or _has_value(o)))
-        return _describes(row, kinds) and any(all(cell_at(other, i) for i in places) for other in others)
+        return _describes(row, kinds) and any(
+            all(kind_of(cell_at(other, i)) != "empty" for i in places) for other in others
+        )
 
     def merit(row: Row) -> tuple[bool, int, bool, int]:
         cells = [cell for cell in row.cells[: len(kinds)] if kind_of(cell) != "empty"]

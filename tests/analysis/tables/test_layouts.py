@@ -183,3 +183,8 @@ def test_a_logger_file_saved_again_by_another_program(read, top):
 def test_a_faulty_first_row_is_neither_the_header_nor_skipped(read, first):
     table = read(f"system,relative_rate,u\n{first}\nB,0.1,0.2\nC,0.2,0.2\n")
     assert list(table.text(table.find("system"))) == ["A", "B", "C"]
+
+
+def test_names_that_look_like_units_stay_the_names_above_a_missing_value(read):
+    table = read("month,kwh\n2023-01,n/a\n2023-02,5\n2023-03,7\n")
+    assert ([column.header for column in table.columns], len(table)) == (["month", "kwh"], 3)
