@@ -11,16 +11,22 @@ from benchmarks.degradation_records import GAMMA, RECORDS, rdtools_rate, tidied
 from tests.support.shared import DATA
 
 
+def timed(run):
+    """Seconds by the clock, and of CPU in all threads."""
+    clock_s, cpu_s = time.perf_counter(), time.process_time()
+    run()
+    return time.perf_counter() - clock_s, time.process_time() - cpu_s
+
+
 def main() -> None:
-    print("PVDAQ  heliodaq  RdTools  times faster (target 5); CPU time, best of 5, on the same table")
+    print("PVDAQ  heliodaq  RdTools  times faster (target 5); in turn on the same table, best of 7")
     for number in (33, 50):
         record = RECORDS[number]
         table = tidied(record)
-        ours, theirs = (
-            min(timeit.repeat(run, number=1, repeat=5, timer=time.process_time))
-            for run in (partial(headline_rate, table, record.settings), partial(rdtools_rate, table, GAMMA))
-        )
-        print(f"{number:<7}{ours:.3f} s   {theirs:.3f} s  {theirs / ours:.1f}")
+        both = (partial(headline_rate, table, record.settings), partial(rdtools_rate, table, GAMMA))
+        ours, theirs = map(min, zip(*(map(timed, both) for _ in range(7)), strict=True))
+        ratios = f"{theirs[0] / ours[0]:.1f}; {theirs[1] / ours[1]:.1f} by CPU"
+        print(f"{number:<7}{ours[0]:.3f} s   {theirs[0]:.3f} s  {ratios}")
     command = [sys.executable, "-m", "daq", "degradation", str(DATA / RECORDS[33].path), "--json"]
     seconds = timeit.timeit(partial(subprocess.run, command, check=True, capture_output=True), number=1)
     print(f"The whole command on 12 years of hourly readings: {seconds:.1f} s")

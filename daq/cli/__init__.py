@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import io
+import os
 import sys
 
 __all__ = ["main"]
@@ -44,6 +45,8 @@ def main(arguments: list[str] | None = None) -> int:
         hint = f"Did you mean {close[0]}?" if close else "`heliodaq --help` lists them."
         print(f"Error: there is no command {name!r}. {hint}", file=sys.stderr)
         return 2
+    # Our matrices are small, so more threads only spin. This must precede the first import of numpy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         from daq.cli.running import run
 

@@ -5,12 +5,11 @@ import importlib
 import sys
 
 from analysis import InputError
-from config import ConfigError
 from daq.cli.output import BAD_INPUT, INSTRUMENT_FAULT, print_json, say
 from daq.errors import StoreError, SweepRefused
 from drivers import AddressError, InstrumentError
 
-_BAD_INPUT = (InputError, ConfigError, AddressError, StoreError, SweepRefused, OSError)
+_BAD_INPUT = (InputError, AddressError, StoreError, SweepRefused, OSError)
 
 
 def run(name: str, arguments: list[str]) -> int:
@@ -22,7 +21,12 @@ def run(name: str, arguments: list[str]) -> int:
         if ending.code == BAD_INPUT and (explain := getattr(ending.__context__, "format_message", None)):
             _tell_script(arguments, "bad_input", explain())
         return int(ending.code or 0)
-    except (InstrumentError, *_BAD_INPUT) as error:
+    except Exception as error:
+        # Imported late: the station file's schema takes longer to load than some commands take to run.
+        from config import ConfigError
+
+        if not isinstance(error, (InstrumentError, ConfigError, *_BAD_INPUT)):
+            raise
         message = _file_problem(error) if isinstance(error, OSError) else str(error)
         is_fault = isinstance(error, InstrumentError)
         say(f"Error: {message}")
