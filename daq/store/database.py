@@ -210,7 +210,7 @@ def _server_engine(url: sa.URL) -> sa.Engine:
     try:
         engine = sa.create_engine(url, pool_pre_ping=True, hide_parameters=True)
     except ImportError:
-        raise StoreError("PostgreSQL needs its driver: pip install 'heliodaq[postgres]'.") from None
+        raise StoreError('PostgreSQL needs its driver: pip install "psycopg[binary]".') from None
 
     @sa.event.listens_for(engine, "connect")
     def _configure(connection: Any, _: object) -> None:
