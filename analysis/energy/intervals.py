@@ -42,7 +42,7 @@ def _ends(start_us: Ints, interval_us: int) -> Ints:
     length_us = np.array(interval_us)
     if interval_us == _MONTH_US:
         month = (start_us + DAY_US).astype("M8[us]").astype("M8[M]")
-        length_us = ((month + 1).astype("M8[us]") - month).astype(np.int64)
+        length_us = ((month + np.timedelta64(1, "M")).astype("M8[us]") - month).astype(np.int64)
     return start_us + np.where(spacing_us < 1.5 * interval_us, spacing_us, length_us)
 
 

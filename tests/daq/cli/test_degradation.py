@@ -30,7 +30,9 @@ def store(path, table, power_kind):
         else:
             running.add(Series("Roof", Kind.POWER, 3600), utc, table["power"] / 1000)
         running.add(Series("", Kind.POA, site="Yard"), utc, table["poa"])
-        running.add(Series("", Kind.MODULE_TEMP, site="Yard"), utc + 600_000_000, table["module_temp"])
+        running.add(
+            Series("", Kind.MODULE_TEMP, site="Yard"), utc + np.timedelta64(10, "m"), table["module_temp"]
+        )
     return str(path)
 
 
