@@ -1,7 +1,7 @@
 """Runs the docs' examples: each page's blocks in order, in an empty folder with a copy of examples/.
 
-A block marked `sh` or `python` is run. In one marked `console`, so are the lines after `$`, and the others must
-be in their output. What needs hardware or a person is marked `py` or `text`.
+A block marked `sh` or `python` is run. One marked `console` is a command after `$` and its exact output, or with
+`...` some of its lines. What needs hardware or a person is marked `py` or `text`.
 """
 
 import contextlib
@@ -28,19 +28,29 @@ def run_command(line, background):
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":
         assert re.search(rf"^{arguments[0]}:", text_of(ROOT / "Makefile"), re.MULTILINE)
-        return ""
+        return None
     assert program == "heliodaq", f"mark the block with {line!r} as text"
     serves = arguments[0] == "serve" or "--serve" in arguments
     if serves or arguments[0] == "simulate":
         process = background.enter_context(started(*arguments, *(("--port", 0) if serves else ())))
         assert any("127.0.0.1" in printed for printed in process.stdout), process.stderr.read()
-        return ""
+        return None
     redirected = arguments.index(">") if ">" in arguments else None
     ran = heliodaq(*arguments[:redirected])
     assert ran.status == 0, f"{line}\n{ran.err}"
     if redirected:
         Path(arguments[-1]).write_text(ran.out, encoding="utf-8")
-    return ran.out + ran.err
+    return ran
+
+
+def assert_prints(ran, shown):
+    if "..." not in shown:
+        assert ran.out.replace("\\", "/") == shown
+        return
+    printed = [line.rstrip() for line in (ran.out + ran.err).replace("\\", "/").splitlines()]
+    for line in shown.splitlines():
+        is_cut = line.endswith("...")
+        assert any(each.startswith(line[:-3]) if is_cut else each == line for each in printed), line
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda page: page.stem)
@@ -53,13 +63,12 @@ def test_examples_run_as_shown(page, tmp_path, monkeypatch):
             assert not re.search(r"://(?!127\.0\.0\.1)\w|/dev/|COM\d", block), "examples stay on loopback"
             if kind == "python":
                 exec(compile(block, page.name, "exec"), names)
-                continue
-            printed = ""
-            for line in filter(None, block.replace("\\\n", " ").splitlines()):
-                if kind == "sh" or line.startswith("$ "):
-                    printed = " ".join(run_command(line.removeprefix("$ "), background).split())
-                else:
-                    assert " ".join(line.removesuffix("...").split()) in printed.replace("\\", "/")
+            elif kind == "console":
+                command, _, shown = block.partition("\n")
+                assert_prints(run_command(command.removeprefix("$ "), background), shown)
+            else:
+                for line in filter(None, block.replace("\\\n", " ").splitlines()):
+                    run_command(line, background)
 
 
 def anchors(page):
