@@ -75,7 +75,7 @@ def studies():
     for law in RATE_LAWS:
         yield f"yard, {law}", partial(yard, law=law), 1
     for law in RATE_LAWS:
-        yield f"steps and soiling, {law}", partial(yard, law=law, steps=True, soiling=True), 0.35
+        yield f"steps and soiling, {law}", partial(yard, law=law, steps=True, soiling=True), 1
     for law in RATE_LAWS:
         yield f"tmy, {law}", partial(tmy, law=law), 0.35
     yield "tmy, steps and soiling", partial(tmy, steps_and_soiling=True), 0.35
