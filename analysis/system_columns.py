@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.formula_guard import unguarded
 from analysis.notices import InputError
 from analysis.tables import Column, Table
 
@@ -25,7 +26,6 @@ SITE_HEADERS = ("site", "site_name", "location")
 _MEASURED = frozenset({"", "ok", "good", "valid", "actual", "measured"})
 _NOT_MEASURED = frozenset({"gap", "partial", "jump", "reset", "exchange", "estimated", "bad", "invalid"})
 _RATING = re.compile(r"\d ?kw$", re.IGNORECASE)
-_FORMULA_GUARD = re.compile(r"""(?:^|(?<=[;\t\r\n]))'(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 
 
 def without_rating(column: Column) -> Column:
@@ -38,7 +38,7 @@ def names_in(table: Table, column: Column) -> "pd.Categorical[str]":
     names = table.categories(column)
     if "'" not in "".join(names.categories.tolist()):
         return names
-    codes, bare = pd.factorize(pd.Index([_FORMULA_GUARD.sub("", name) for name in names.categories]))
+    codes, bare = pd.factorize(pd.Index([unguarded(name) for name in names.categories]))
     return pd.Categorical.from_codes(codes[names.codes], bare)
 
 

@@ -1,5 +1,6 @@
 """Fleet rates from the store. Only measured days are used, never flagged or estimated ones."""
 
+from collections.abc import Container
 from dataclasses import fields
 from typing import Any
 
@@ -21,17 +22,19 @@ def load_fleet(database: Database, site: str | None = None) -> tuple[pd.DataFram
         raise StoreError(
             f"{database.label} holds no measured day of energy{where}. `heliodaq ingest` adds some."
         )
-    facts = stored_facts(database, site)
-    return daily_kwh, {name: system for name, system in facts.items() if name in daily_kwh.columns}
+    return daily_kwh, _facts(database, daily_kwh.columns, site)
 
 
-def stored_facts(database: Database, site: str | None = None) -> dict[str, SystemFacts]:
+def stored_facts(database: Database) -> dict[str, SystemFacts]:
     """Of each system that has any form of energy. No reading is loaded."""
-    metered = DailyStore(database).systems()
+    return _facts(database, DailyStore(database).systems(), None)
+
+
+def _facts(database: Database, names: Container[str], site: str | None) -> dict[str, SystemFacts]:
     return {
         name: SystemFacts(**{field.name: getattr(system, field.name) for field in fields(SystemFacts)})
         for name, system in SystemStore(database).all(site=site).items()
-        if name in metered
+        if name in names
     }
 
 

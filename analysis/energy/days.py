@@ -18,6 +18,8 @@ Flags = NDArray[np.bool_]
 MINUTE_US = 60_000_000
 HOUR_US = 60 * MINUTE_US
 DAY_US = 24 * HOUR_US
+# An interval of this length stands for a calendar month.
+MONTH_US = 31 * DAY_US
 # A span this short is shared between two days by time, and both still count as measured.
 SHORT_US = 65 * MINUTE_US
 _CACHED_DAYS = 64

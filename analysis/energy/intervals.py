@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from analysis.energy.days import DAY_US, HOUR_US, SHORT_US, Days, Flags, Floats, Ints, Pieces, Quality
+from analysis.energy.days import (
+    DAY_US,
+    HOUR_US,
+    MONTH_US,
+    SHORT_US,
+    Days,
+    Flags,
+    Floats,
+    Ints,
+    Pieces,
+    Quality,
+)
 
 _DARK_UNTIL_US = 3 * HOUR_US
 _DARK_FOR_LAST_US = 1 * HOUR_US
@@ -11,7 +22,6 @@ _EARLIEST_DUSK_US = 14 * HOUR_US
 # Power at dawn or dusk, as a share of the day's peak. A longer interval reaches further into the day.
 _TWILIGHT_SHARE = 0.08
 _TWILIGHT_SHARE_PER_HOUR = 0.25
-_MONTH_US = 31 * DAY_US
 _NEGLIGIBLE_SHARE = 0.005
 
 
@@ -23,7 +33,7 @@ def interval_days(
         return Days.joined()
     end_us = _ends(start_us, interval_us)
     # A February is no month cut short.
-    if source is not None and interval_us != _MONTH_US:
+    if source is not None and interval_us != MONTH_US:
         overlaps = np.append(np.diff(source) != 0, False) & (end_us - start_us < interval_us)
         kwh = np.where(overlaps, kwh * (end_us - start_us) / interval_us, kwh)
     return _days(start_us, end_us, kwh, interval_us, zone)
@@ -40,7 +50,7 @@ def _ends(start_us: Ints, interval_us: int) -> Ints:
     """An interval lasts until the next, if that comes early or only a little late. 31 days mean a month."""
     spacing_us = np.append(np.diff(start_us), 2 * interval_us)
     length_us = np.array(interval_us)
-    if interval_us == _MONTH_US:
+    if interval_us == MONTH_US:
         month = (start_us + DAY_US).astype("M8[us]").astype("M8[M]")
         length_us = ((month + np.timedelta64(1, "M")).astype("M8[us]") - month).astype(np.int64)
     return start_us + np.where(spacing_us < 1.5 * interval_us, spacing_us, length_us)

@@ -3,6 +3,7 @@
 from statistics import median
 
 from analysis.energy import DAY_US
+from analysis.energy.days import MONTH_US
 from analysis.meter_files.options import ENERGY_UNITS, POWER_UNITS, MeterOptions
 from analysis.meter_files.shape import DAY_S, Shape
 from analysis.meter_files.words import Header, Role
@@ -111,7 +112,7 @@ def find_interval_s(shape: Shape, pool: Shape, options: MeterOptions, doubts: Do
             return DAY_S
         text = "has rows a week or more apart, each taken to cover the time until the next."
         doubts.append(("long_intervals", f"{text} If each is one day's energy, give --interval 1440."))
-        return 31 * DAY_S if is_monthly else step_s or DAY_S
+        return MONTH_US // 1_000_000 if is_monthly else step_s or DAY_S
     regular = {step for step in shape.regular_steps_s if step <= 3600} | {step_s}
     if len(regular) > 1:
         minutes = " and ".join(f"{step / 60:g}" for step in sorted(regular)[:5])

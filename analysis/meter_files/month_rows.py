@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from analysis.energy.days import MINUTE_US, MONTH_US
 from analysis.meter_files.documents import Document
 from analysis.notices import InputError
 from analysis.system_columns import SITE_HEADERS, SYSTEM_HEADERS
 from analysis.tables import Column, ReadOptions, Table, stream_table
 
-MONTH_MINUTES = 31 * 1440
+MONTH_MINUTES = MONTH_US // MINUTE_US
 _YEAR, _MONTH = r"((?:19|20)\d\d)", r"(0?[1-9]|1[0-2])"
 _YEAR_FIRST, _MONTH_FIRST = re.compile(f"{_YEAR}[-/]{_MONTH}"), re.compile(f"{_MONTH}[-/]{_YEAR}")
 

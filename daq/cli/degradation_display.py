@@ -42,14 +42,11 @@ def deliver_many(outcomes: Iterable[Outcome], count: int, out: Path | None, as_j
             excluded.append({"name": outcome.name, "reason": outcome.reason})
         say(f"{number} of {count} done: {outcome.name}")
     if not systems:
-        raise InputError(f"No system could be given a rate. {tables.exclusion_text(excluded[0])}")
+        raise InputError(f"No system could be given a rate. {tables.exclusion_notice(excluded[0]).message}")
     systems.sort(key=lambda system: system["rate"])
     report = out and write_degradation_summary(systems, excluded, out)
-    warnings = [
-        {"code": warning["code"], "message": f"{system['name']}: {warning['message']}"}
-        for system in systems
-        for warning in system["warnings"]
-    ] + [{"code": "excluded", "message": tables.exclusion_text(each)} for each in excluded]
+    notices = [*tables.named_warnings(systems), *map(tables.exclusion_notice, excluded)]
+    warnings = [asdict(notice) for notice in notices]
     if as_json:
         print_json({"systems": systems, "excluded": excluded, "report": report, "warnings": warnings})
         return

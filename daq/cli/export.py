@@ -7,7 +7,6 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
-from itertools import repeat
 from typing import Annotated, Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from daq.store import (
     SweepStore,
     SystemStore,
 )
-from daq.store.daily import QUALITY_NAMES
+from daq.store.daily import written_days
 from daq.store.sweeps import StoredSweep, storable
 
 app = new_app()
@@ -65,16 +64,8 @@ def daily(
         found = DailyStore(database).stream(
             systems=systems, site=site, start=start.date() if start else None, end=end.date() if end else None
         )
-        rows = (
-            row
-            for name, days in found
-            for row in zip(
-                days.day.astype("M8[D]").astype(str).tolist(),
-                repeat(safe_cell(name)),
-                (days.kwh.round(6) + 0.0).tolist(),
-                [QUALITY_NAMES[quality] for quality in days.quality.tolist()],
-            )
-        )
+        named = ((safe_cell(name), days) for name, days in found)
+        rows = ((day, name, kwh, quality) for name, days in named for day, kwh, quality in written_days(days))
         _write(["date", "system", "kwh", "quality"], rows)
 
 

@@ -28,7 +28,6 @@ from daq.reports.aoi import f2_table
 from daq.service import ServiceClient
 from daq.store import Database, SweepState, SweepStore
 from daq.sweep import Planner, Progress, SweepControl, SweepOutcome, analyse_stored, run_sweep
-from daq.sweep.plan import plan_notices
 from daq.sweep.report import write_sweep_report
 from daq.wind import WindGauge
 from drivers import InstrumentError, NoAnswer
@@ -181,13 +180,8 @@ def _planning_time(station: Station, at: str | None) -> datetime:
 
 
 def _preview(station: Station, now: datetime, as_json: bool) -> None:
-    zone, planner, plan, warnings = station.site.zone, Planner(station), None, []
-    try:
-        plan = planner.plan(now)
-    except SweepRefused as refusal:
-        warnings.append(Notice("sun_out_of_reach", str(refusal)))
-    else:
-        warnings += plan_notices(plan)
+    zone, planner = station.site.zone, Planner(station)
+    plan, warnings = planner.preview(now)
     best = planner.best_plan(now.astimezone(zone).date())
     content = {
         "plan": plan.to_dict() if plan else None,

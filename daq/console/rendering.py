@@ -5,12 +5,13 @@ from typing import Any
 
 from fastapi import Request
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2 import pass_context
 from jinja2.runtime import Context
 
 from daq.api.desk import Desk
 from daq.api.replies import Content, plain
 from daq.console import charts
+from daq.html_templates import html_templates
 from drivers.manual import Guidance
 
 _QUANTITIES = {"epoa": "In plane", "edni": "Beam", "ediff": "Diffuse", "isc": "Isc", "tc": "Tc"}
@@ -63,14 +64,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("daq.console"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
+_TEMPLATES = html_templates("daq.console")
 _TEMPLATES.globals["charts"] = charts
 _TEMPLATES.filters |= {
     "local": _local,

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Generic
 
 from analysis import InputError
@@ -112,6 +113,7 @@ class _Refusal:
     message: str
 
 
+@cache
 def _version() -> str:
     return importlib.metadata.version("heliodaq")
 

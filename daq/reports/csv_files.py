@@ -2,14 +2,12 @@
 
 import csv
 import math
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-Cell = str | int | float | None
+from analysis.formula_guard import guarded
 
-# Also after a semicolon, tab or line break, where a spreadsheet in another locale starts a new cell.
-_FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+Cell = str | int | float | None
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -25,4 +23,4 @@ def safe_cell(cell: Cell) -> Cell:
         return None
     if not isinstance(cell, str):
         return cell
-    return _FORMULA_START.sub("'", cell)
+    return guarded(cell)

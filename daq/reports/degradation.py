@@ -6,7 +6,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from analysis import Notice
 from analysis.degradation import DegradationResult, plots
 from analysis.degradation.arrays import DAYS_PER_YEAR
 from analysis.degradation.comparison import METHOD_TITLES
@@ -70,10 +69,7 @@ def write_degradation_summary(
         path,
         "degradation_summary.html.j2",
         context=ReportContext(f"{len(systems)} of {len(rows)} systems rated", {}, (), ()),
-        warnings=[
-            *(Notice("excluded", tables.exclusion_text(each)) for each in excluded),
-            *(Notice(w["code"], f"{s['name']}: {w['message']}") for s in systems for w in s["warnings"]),
-        ],
+        warnings=[*map(tables.exclusion_notice, excluded), *tables.named_warnings(systems)],
         systems=systems,
         tables=tables,
     )

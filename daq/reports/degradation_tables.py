@@ -1,8 +1,9 @@
 """A degradation result in words and rows, for the terminal and the page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from analysis import Notice
 from analysis.degradation import Choice, DegradationResult, Headline
 from analysis.degradation.comparison import METHOD_TITLES
 from analysis.degradation.metrics import METRICS
@@ -64,7 +65,12 @@ def skipped_rows(result: DegradationResult) -> list[str]:
     return list(dict.fromkeys(choice.reason for choice in result.results if choice.reason))
 
 
-def exclusion_text(excluded: Mapping[str, Any]) -> str:
+def named_warnings(systems: Iterable[Mapping[str, Any]]) -> list[Notice]:
+    return [Notice(w["code"], f"{s['name']}: {w['message']}") for s in systems for w in s["warnings"]]
+
+
+def exclusion_notice(excluded: Mapping[str, Any]) -> Notice:
     """A file's own faults already begin with its name."""
     name, reason = excluded["name"], excluded["reason"]
-    return reason if reason.startswith((f"{name} ", f"{name},", f"{name}:")) else f"{name}: {reason}"
+    is_named = reason.startswith((f"{name} ", f"{name},", f"{name}:"))
+    return Notice("excluded", reason if is_named else f"{name}: {reason}")

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from analysis.plotting import to_svg
+from daq.html_templates import html_templates
 
 
 def figure_uri(figure: Figure) -> str:
@@ -26,16 +26,12 @@ def file_stem(number: int, name: str) -> str:
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
-    environment = Environment(
-        loader=PackageLoader("daq.reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["column_titles"] = _column_titles
-    path.write_text(environment.get_template(template).render(values), encoding="utf-8")
+    path.write_text(_TEMPLATES.get_template(template).render(values), encoding="utf-8")
 
 
 def _column_titles(rows: Sequence[Mapping[str, str]]) -> list[str]:
     return list(dict.fromkeys(title for row in rows for title in row))
+
+
+_TEMPLATES = html_templates("daq.reports")
+_TEMPLATES.filters["column_titles"] = _column_titles

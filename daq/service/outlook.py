@@ -34,29 +34,25 @@ def sky_now(
 
 
 def channels_now(station: Station, readings: Mapping[str, float | None], today: date) -> list[dict[str, Any]]:
-    channels: list[dict[str, Any]] = []
-    for name, channel in station.channels().items():
-        days = None if channel.due is None else (channel.due - today).days
-        calibration = (
-            None
-            if days is None
-            else "overdue"
-            if days < 0
-            else "due_soon"
-            if days <= _DUE_SOON_DAYS
-            else "ok"
-        )
-        channels.append(
-            {
-                "name": name,
-                "value": _finite(readings.get(name)),
-                "unit": unit_of(channel),
-                "serial": channel.serial,
-                "due": channel.due,
-                "calibration": calibration,
-            }
-        )
-    return channels
+    return [
+        {
+            "name": name,
+            "value": _finite(readings.get(name)),
+            "unit": unit_of(channel),
+            "serial": channel.serial,
+            "due": channel.due,
+            "calibration": _calibration_state(channel.due, today),
+        }
+        for name, channel in station.channels().items()
+    ]
+
+
+def _calibration_state(due: date | None, today: date) -> str | None:
+    if due is None:
+        return None
+    if due < today:
+        return "overdue"
+    return "due_soon" if (due - today).days <= _DUE_SOON_DAYS else "ok"
 
 
 def _finite(value: float | None) -> float | None:

@@ -34,6 +34,13 @@ class Gap:
     last: date
 
 
+def written_days(days: Days) -> Iterator[tuple[str, float, str]]:
+    """Date, kWh and quality, as exports and pages give them."""
+    dates = days.day.astype("M8[D]").astype(str).tolist()
+    qualities = [QUALITY_NAMES[quality] for quality in days.quality.tolist()]
+    return zip(dates, (days.kwh.round(6) + 0.0).tolist(), qualities, strict=True)
+
+
 class DailyStore:
     """In every method `systems` and `site` narrow the choice, and `start` and `end` are included."""
 

@@ -150,6 +150,14 @@ class Planner:
             )
         return min(plans, key=lambda plan: (*_shortfall(plan), plan.end))
 
+    def preview(self, start: datetime, position: Pose | None = None) -> tuple[SweepPlan | None, list[Notice]]:
+        """The plan and its warnings. Where `plan` refuses, there is only the warning."""
+        try:
+            plan = self.plan(start, position)
+        except SweepRefused as refusal:
+            return None, [Notice("sun_out_of_reach", str(refusal))]
+        return plan, list(_notices(plan))
+
     def best_plan(self, day: date, not_before: datetime | None = None) -> SweepPlan | None:
         """The day's start with the most angles, then the steadiest tilt, then the highest sun."""
         return min(self._plans_of(day, not_before), key=_rank, default=None)
@@ -214,7 +222,7 @@ class Planner:
         return SweepPlan(tuple(steps), start, turn, elevation_deg, reach_deg, tuple(unreachable))
 
 
-def plan_notices(plan: SweepPlan) -> Iterator[Notice]:
+def _notices(plan: SweepPlan) -> Iterator[Notice]:
     if plan.unreachable_deg:
         angles = ", ".join(f"{angle:g}°" for angle in sorted(set(plan.unreachable_deg)))
         yield Notice("angles_unreachable", f"The tracker's limits keep it from AOI {angles} now.")

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from analysis.energy import Days
 from daq.store import DailyStore, Kind, ReadingStore, SeriesSummary, System, SystemStore
-from daq.store.daily import QUALITY_NAMES
+from daq.store.daily import written_days
 from daq.store.series import ENERGY_KINDS
 from daq.tasks.databases import database_at
 
@@ -53,9 +53,9 @@ def daily_csv(location: str, name: str, *, derive: bool) -> bytes:
     database = database_at(location)
     SystemStore(database).get(name)
     rows = (
-        (day.isoformat(), name, kwh, quality)
+        (day, name, kwh, quality)
         for _, days in DailyStore(database, derive=derive).stream(systems=[name])
-        for day, (kwh, quality) in _by_date(days).items()
+        for day, kwh, quality in written_days(days)
     )
     with tempfile.TemporaryDirectory() as folder:
         write_csv(path := Path(folder) / "daily.csv", ["date", "system", "kwh", "quality"], rows)
@@ -85,23 +85,17 @@ def _record(system: System, summaries: list[SeriesSummary]) -> dict[str, Any]:
     }
 
 
-def _by_date(days: Days) -> dict[date, tuple[float, str]]:
-    qualities = [QUALITY_NAMES[quality] for quality in days.quality.tolist()]
-    values = zip((days.kwh.round(6) + 0.0).tolist(), qualities, strict=True)
-    return dict(zip(days.day.astype("M8[D]").tolist(), values, strict=True))
-
-
 def _energy(
     record: dict[str, Any], found: Days | None, start: date, end: date, today: date
 ) -> dict[str, Any]:
     """A day without energy is `missing` within the record; and after it, up to yesterday, if a meter is polled."""
-    known = _by_date(found) if found else {}
+    known = {day: (kwh, quality) for day, kwh, quality in written_days(found)} if found else {}
     first, last = record["first_day"] or date.max, record["last_day"] or date.min
     if record["last_reading"] and record["last_reading"]["polled"]:
         last = max(last, today - timedelta(1))
     days: list[dict[str, Any]] = []
     for day in (start + timedelta(number) for number in range((end - start).days + 1)):
-        kwh, quality = known.get(day, (None, "missing" if first <= day <= last else None))
+        kwh, quality = known.get(day.isoformat(), (None, "missing" if first <= day <= last else None))
         if day == today and quality == "missing":
             # Its first reading alone gives no energy.
             kwh = quality = None

@@ -8,20 +8,15 @@ from typing import Any
 
 from analysis import InputError
 from config import Station
-from daq.errors import SweepRefused
 from daq.store import SweepStore
 from daq.sweep import Planner, analyse_stored
-from daq.sweep.plan import plan_notices
 from daq.tasks.databases import database_at
 from drivers.roles import Pose
 
 
 def plan(station: Station, now: datetime, position: Pose | None) -> dict[str, Any]:
-    try:
-        found = Planner(station).plan(now, position)
-    except SweepRefused as refusal:
-        return {"plan": None, "warnings": [{"code": "sun_out_of_reach", "message": str(refusal)}]}
-    return {"plan": found.to_dict(), "warnings": [asdict(notice) for notice in plan_notices(found)]}
+    found, warnings = Planner(station).preview(now, position)
+    return {"plan": found.to_dict() if found else None, "warnings": [asdict(notice) for notice in warnings]}
 
 
 def best_window(station: Station, day: date) -> dict[str, Any]:

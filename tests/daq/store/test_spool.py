@@ -116,7 +116,6 @@ def test_a_reading_that_can_never_be_stored_blocks_no_other(tmp_path):
 POLLER = """
 import itertools, pathlib, sys
 from datetime import UTC, datetime, timedelta
-from unittest.mock import Mock
 from daq.store import DailyStore, MeterReading, Spool, SpooledWriter
 folder = pathlib.Path(sys.argv[1])
 writer = SpooledWriter(folder / "a.db", Spool(folder / "spool", "lab"))
