@@ -24,8 +24,9 @@ def create_app(service: Service) -> FastAPI:
     app.add_middleware(Guard, settings=settings, access=app.state.access)
     for kind in EXPECTED_ERRORS:
         app.add_exception_handler(kind, _explain)
-    for routes in (station, sweep, tracker, bench, history, meters, uploads, fleet):
-        app.include_router(routes.router)
+    # Not `include_router`, which works out each route's parameters a second time.
+    for module in (station, sweep, tracker, bench, history, meters, uploads, fleet):
+        app.router.routes += module.router.routes
     return app
 
 

@@ -13,36 +13,25 @@ from daq.service import Service
 
 # Not from the system's table, which on Windows may call a script plain text.
 _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+# In memory, so that the Stop button's script waits for no thread.
+_STATIC = {file.name: file.read_bytes() for file in (files("daq.console") / "static").iterdir()}
+_router = APIRouter(include_in_schema=False)
 
 
 def create_console(service: Service) -> FastAPI:
     app = create_app(service)
-    for router in (
-        pages.router,
-        specimens.router,
-        live.router,
-        reports.router,
-        login.router,
-        _static_files(),
-    ):
-        app.include_router(router, include_in_schema=False)
+    for router in (pages.router, specimens.router, live.router, reports.router, login.router, _router):
+        app.router.routes += router.routes
     for kind in EXPECTED_ERRORS:
         app.add_exception_handler(kind, _explain)
     return app
 
 
-def _static_files() -> APIRouter:
-    """From memory, so that the Stop button's script waits for no thread."""
-    contents = {file.name: file.read_bytes() for file in (files("daq.console") / "static").iterdir()}
-    router = APIRouter()
-
-    @router.get("/static/{name}")
-    async def static(name: str) -> Response:
-        if name not in contents:
-            raise HTTPException(404)
-        return Response(contents[name], media_type=_TYPES[name.rpartition(".")[2]])
-
-    return router
+@_router.get("/static/{name}")
+async def static(name: str) -> Response:
+    if name not in _STATIC:
+        raise HTTPException(404)
+    return Response(_STATIC[name], media_type=_TYPES[name.rpartition(".")[2]])
 
 
 async def _explain(request: Request, error: Exception) -> Response:

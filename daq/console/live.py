@@ -12,7 +12,7 @@ from daq.api.station import station_now
 from daq.api.sweep import points_so_far
 from daq.console.rendering import render
 
-router = APIRouter()
+router = APIRouter(include_in_schema=False)
 Topic = Literal["bar", "station", "sweep", "fleet"]
 _PARTS = {
     "bar": (),

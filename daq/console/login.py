@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from daq.api.replies import TheBackground
 from daq.console.rendering import render
 
-router = APIRouter()
+router = APIRouter(include_in_schema=False)
 
 
 @router.get("/login")

@@ -16,7 +16,7 @@ from daq.console.live import live_values
 from daq.console.rendering import page, render
 from daq.errors import StoreError, SweepRefused
 
-router = APIRouter()
+router = APIRouter(include_in_schema=False)
 _MOUNTS_PATIENCE_S = 3.0
 _ROWS = 50
 

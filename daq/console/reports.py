@@ -11,7 +11,7 @@ from daq.api.history import RevisionNumber, SweepId, SweepIds, TheSelection, iss
 from daq.api.replies import TheBackground, download, report_file
 from daq.console.rendering import frame_values, page, render
 
-router = APIRouter()
+router = APIRouter(include_in_schema=False)
 # A report carries its style sheet within it.
 _POLICY = POLICY.replace("style-src 'self'", "style-src 'self' 'unsafe-inline'")
 

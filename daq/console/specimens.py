@@ -13,7 +13,7 @@ from daq.console.rendering import page
 from daq.store import Catalogue
 from daq.store.specimens import SPECIMEN_ID, Search
 
-router = APIRouter()
+router = APIRouter(include_in_schema=False)
 _OF_ONE_ITEM = ("name", "serial", "photo")
 _TITLES = {
     "radiometers.epoa": "Pyranometer in the plane",

@@ -25,18 +25,23 @@ Units: kWh, kW, W/m², °C and m/s. Save a system's zone, or its days are cut in
 system are forms of the same energy: each day is taken from one of them, and they are never added up.
 """
 
-from daq.store.backup import back_up
-from daq.store.catalogue import Catalogue
-from daq.store.daily import DailyStore, Gap
-from daq.store.database import Database
-from daq.store.events import Event, EventKind, EventStore, ResultStore
-from daq.store.imports import Conflict, Import, ImportReport, ImportStore
-from daq.store.logger_records import LoggerStore
-from daq.store.readings import MeterReading, ReadingStore, SeriesSummary
-from daq.store.series import Kind, Series
-from daq.store.spool import Spool, SpooledWriter
-from daq.store.sweeps import SweepState, SweepStore
-from daq.store.systems import System, SystemStore
+from typing import TYPE_CHECKING
+
+from analysis.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from daq.store.backup import back_up
+    from daq.store.catalogue import Catalogue
+    from daq.store.daily import DailyStore, Gap
+    from daq.store.database import Database
+    from daq.store.events import Event, EventKind, EventStore, ResultStore
+    from daq.store.imports import Conflict, Import, ImportReport, ImportStore
+    from daq.store.logger_records import LoggerStore
+    from daq.store.readings import MeterReading, ReadingStore, SeriesSummary
+    from daq.store.series import Kind, Series
+    from daq.store.spool import Spool, SpooledWriter
+    from daq.store.sweeps import SweepState, SweepStore
+    from daq.store.systems import System, SystemStore
 
 __all__ = [
     "Catalogue",
@@ -65,3 +70,19 @@ __all__ = [
     "SystemStore",
     "back_up",
 ]
+
+__getattr__ = lazy_names(
+    __name__,
+    backup="back_up",
+    catalogue="Catalogue",
+    daily="DailyStore Gap",
+    database="Database",
+    events="Event EventKind EventStore ResultStore",
+    imports="Conflict Import ImportReport ImportStore",
+    logger_records="LoggerStore",
+    readings="MeterReading ReadingStore SeriesSummary",
+    series="Kind Series",
+    spool="Spool SpooledWriter",
+    sweeps="SweepState SweepStore",
+    systems="System SystemStore",
+)

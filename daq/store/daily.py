@@ -5,19 +5,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import sqlalchemy as sa
 
 from analysis.energy import Days, Quality, best_days
 from daq.store import schema
 from daq.store.batches import KEYS_IN_A_QUERY
 from daq.store.database import Database
-from daq.store.derivation import BLOCK_DAYS, IS_STALE, Deriver, refresh_series, unpack
+from daq.store.derivation import IS_STALE, Deriver, refresh_series, unpack
+from daq.store.schema import BLOCK_DAYS
 from daq.store.series import ENERGY_KINDS
 from daq.store.systems import EARLIEST_US
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 QUALITY_NAMES = [quality.name.lower() for quality in Quality]
 _EPOCH = date(1970, 1, 1)
@@ -129,8 +132,10 @@ class DailyStore:
                     if len(days.day):
                         yield name, days
 
-    def table(self, **choice: Any) -> pd.DataFrame:
+    def table(self, **choice: Any) -> "pd.DataFrame":
         """Columns date, system, kwh and quality, chosen as in `stream`."""
+        import pandas as pd
+
         found = dict(self.stream(**choice))
         days = Days.joined(list(found.values()))
         codes = np.repeat(np.arange(len(found)), [len(part.day) for part in found.values()])
@@ -142,8 +147,10 @@ class DailyStore:
         }
         return pd.DataFrame(columns, copy=False)
 
-    def measured(self, **choice: Any) -> pd.DataFrame:
+    def measured(self, **choice: Any) -> "pd.DataFrame":
         """kWh by date, a column for each system chosen as in `stream`; NaN where the day was not measured."""
+        import pandas as pd
+
         found = {}
         for name, days in self.stream(**choice):
             good = days.where(days.quality == Quality.OK)

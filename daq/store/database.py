@@ -5,25 +5,23 @@ import logging
 import re
 import sqlite3
 import tempfile
-import threading
 import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy.dialects import postgresql, sqlite
 
 from daq.errors import NoDatabase, StoreError, StoreUnavailable
+from daq.store.schema import VERSION
 from daq.store.sqlite_file import SqliteFile, is_compressed, is_writable, network_warning, unpack_to
+from daq.store.upgrading import KNOWN_VERSIONS, upgrade, version_of
 
-_MIGRATIONS = Path(__file__).parent / "migrations"
+if TYPE_CHECKING:
+    from sqlalchemy.dialects import postgresql, sqlite
+
 _LOCK_WAIT_S = 10
 _URL_HINT = "Give a file path, sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME."
 # A server that vanishes without a word must not hang a writer.
@@ -41,8 +39,6 @@ _MAY_WRITE = """
     SELECT current_setting('transaction_read_only') = 'off'
         AND has_table_privilege(coalesce(to_regclass('series'), to_regclass('alembic_version')), 'UPDATE')"""
 _log = logging.getLogger(__name__)
-# Alembic keeps its context in module globals.
-_migrating = threading.Lock()
 
 
 def file_of(location: str) -> Path | None:
@@ -197,11 +193,8 @@ class Database:
         self._engine = self.file.engine
 
     def _migrate(self, create: bool) -> None:
-        settings = Config()
-        settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-        known = [script.revision for script in ScriptDirectory.from_config(settings).walk_revisions()]
         with self.reading() as connection:
-            version = MigrationContext.configure(connection).get_current_revision()
+            version = version_of(connection)
             tables = [] if version else sa.inspect(connection).get_table_names()
             if version and self.path is None:
                 self.read_only = not connection.scalar(sa.text(_MAY_WRITE))
@@ -212,14 +205,14 @@ class Database:
             raise StoreError(
                 f"{self.label} is another program's database, and was left untouched. Give another name."
             )
-        if version is not None and version not in known:
+        if version is not None and version not in KNOWN_VERSIONS:
             raise StoreError(
                 f"The database {self.label} has schema {version}, from a newer heliodaq or another program. "
                 "It was left untouched. Upgrade heliodaq, or name another database."
             )
         if version is None and not create:
             raise NoDatabase(f"The database {self.label} holds no heliodaq data. Check its name.")
-        if version != known[0] and self.read_only and not self._scratch:
+        if version != VERSION and self.read_only and not self._scratch:
             if self.path is None:
                 raise StoreError(
                     f"The database {self.label} is from an older heliodaq, and this role cannot upgrade it. "
@@ -231,13 +224,12 @@ class Database:
             if not self.read_only:
                 self._use_write_ahead_log()
             self.file.watch()
-        if version != known[0]:
+        if version != VERSION:
             # One transaction, so that a migration that is killed leaves the database as it was.
-            with _migrating, self._transaction() as connection:
+            with self._transaction() as connection:
                 take_turn(connection, "migration")
-                settings.attributes["connection"] = connection
-                command.upgrade(settings, "head")
-            if self.file:
+                upgrade(connection)
+            if self.file and version:
                 self.file.give_back_space()
 
     def _use_write_ahead_log(self) -> None:
@@ -267,8 +259,10 @@ def take_turn(connection: sa.Connection, job: str) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(zlib.crc32(f"heliodaq {job}".encode()))))
 
 
-def insert_into(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+def insert_into(connection: sa.Connection, table: sa.Table) -> "sqlite.Insert | postgresql.Insert":
+    """The engine has loaded its own dialect. Loading the other would slow every command."""
+    insert: sqlite.Insert | postgresql.Insert = getattr(sa.dialects, connection.dialect.name).insert(table)
+    return insert
 
 
 def upsert(connection: sa.Connection, table: sa.Table, row: Mapping[str, Any]) -> None:

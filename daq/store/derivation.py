@@ -15,10 +15,10 @@ from analysis.energy.sun import Sun
 from daq.store import daily_view, schema
 from daq.store.batches import for_each, rows_with
 from daq.store.corrected import CorrectedSeries, corrections_in_force
+from daq.store.schema import BLOCK_DAYS
 from daq.store.series import ENERGY_KINDS, Kind, Readings, counters_of, stretch_us
 from daq.store.systems import stored_systems
 
-BLOCK_DAYS = 128
 _DAY_RECORD = np.dtype([("day", "<i4"), ("kwh", "<f8"), ("quality", "u1")])
 _READINGS_AT_ONCE = 400_000
 # Their days are held until they are written: 30 MB for 20 years.
@@ -76,7 +76,7 @@ def _refresh(connection: sa.Connection, rows: list[Any]) -> None:
             days = Days.joined([old.where(old.day < first_day), days])
         replaced.append(where)
         blocks += _packed_blocks(row.id, days)
-        views += daily_view.json_blocks(row.id, days, BLOCK_DAYS)
+        views += daily_view.json_blocks(row.id, days)
         fresh.append({"series": row.id, "stale_from_us": None, "last_upset_us": deriver.upset_us})
     for_each(connection, _DELETE_DAYS, replaced)
     for_each(connection, schema.daily_energy.insert(), blocks)

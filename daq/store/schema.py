@@ -1,4 +1,4 @@
-"""The tables as they are today. Every change here needs a migration."""
+"""The tables as they are today. Every change here needs a migration, and that one's number in `VERSION`."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -21,6 +21,8 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
+VERSION = "5"
+BLOCK_DAYS = 128
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -228,6 +230,35 @@ daily_json = Table(
         ["series_id", "block"], ["daily_energy.series_id", "daily_energy.block"], ondelete="CASCADE"
     ),
 )
+
+_UNFOLDED = {
+    "sqlite": f"""
+        SELECT series_id, date((block * {BLOCK_DAYS} + slot.key) * 86400, 'unixepoch') AS date,
+            slot.value AS kwh, coalesce(json_extract(flags, '$."' || slot.key || '"'), 'ok') AS quality
+        FROM daily_json, json_each(daily_json.kwh) AS slot""",
+    "postgresql": f"""
+        SELECT series_id, DATE '1970-01-01' + (block * {BLOCK_DAYS} + CAST(slot.place AS integer) - 1) AS date,
+            CAST(slot.value AS double precision) AS kwh,
+            coalesce(CAST(flags AS json) ->> CAST(slot.place - 1 AS text), 'ok') AS quality
+        FROM daily_json,
+            json_array_elements_text(CAST(daily_json.kwh AS json)) WITH ORDINALITY AS slot(value, place)""",
+}
+
+
+def daily_kwh_view(dialect: str) -> str:
+    """Of a system's forms of energy, the first that measured the day, or else the one that saw most."""
+    return f"""
+    CREATE VIEW daily_kwh AS SELECT date, system, kwh, quality FROM (
+        SELECT date, system, kwh, quality, row_number() OVER (
+            PARTITION BY system, date
+            ORDER BY quality <> 'ok', CASE WHEN quality = 'ok' THEN 0 ELSE -kwh END,
+                CASE kind WHEN 'total_kwh' THEN 0 WHEN 'day_kwh' THEN 1 WHEN 'kwh' THEN 2 ELSE 3 END,
+                station = '', series.id
+        ) AS choice
+        FROM series JOIN ({_UNFOLDED[dialect]}) AS days ON series_id = series.id
+        WHERE kwh IS NOT NULL
+    ) AS forms WHERE choice = 1"""
+
 
 database_identity = Table("database_identity", metadata, Column("id", Text, primary_key=True))
 

@@ -4,12 +4,9 @@ import sqlite3
 from datetime import UTC, datetime
 
 import pytest
-from alembic.autogenerate import compare_metadata
-from alembic.runtime.migration import MigrationContext
 
 from daq.errors import StoreError
 from daq.store import Database, SweepStore
-from daq.store.schema import metadata
 from daq.store.sweeps import SweepHeader
 from drivers.roles import Record
 
@@ -21,11 +18,6 @@ HEADER = SweepHeader("roof", NOON, "'); DROP TABLE sweeps; --", "naïve <b>", "1
 def database(tmp_path):
     with Database(tmp_path / "a 100% odd?name.db") as opened:
         yield opened
-
-
-def test_migrations_build_exactly_the_schema(database):
-    with database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
 def test_sqlite_runs_in_wal_mode_with_full_sync(database):

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
-from alembic import command
 from alembic.autogenerate import compare_metadata
-from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 
-import daq.store
 from daq.errors import StoreError
 from daq.store import Database, ReadingStore, SweepStore, schema
+from daq.store.upgrading import KNOWN_VERSIONS, migrate, version_of
 from tests.daq.store.test_database import HEADER
 from tests.support.postgres import PASSWORD
 
@@ -25,16 +24,30 @@ def plain_connection(url):
         yield connection
 
 
-def test_a_version_1_database_migrates_with_its_sweep(database_url):
+def layout(database):
+    """Each table's columns, keys and indexes, and the view, as the engine reports them."""
+    with database.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        found = sa.inspect(connection)
+        columns = {key: sorted(map(str, each)) for key, each in found.get_multi_columns().items()}
+        view = found.get_view_definition("daily_kwh").split()
+        return columns, found.get_multi_pk_constraint(), view, version_of(connection)
+
+
+def test_a_version_1_database_migrates_with_its_sweep_to_what_a_new_one_is(database_url, request, tmp_path):
     with plain_connection(database_url) as connection:
-        settings = Config(attributes={"connection": connection})
-        settings.set_main_option("script_location", str(Path(daq.store.__file__).parent / "migrations"))
-        command.upgrade(settings, "1")
+        migrate(connection, "1")
         connection.execute(schema.sweeps.insert(), vars(HEADER))
-    with Database(database_url, create=False) as database, database.reading() as connection:
+    other = request.getfixturevalue("postgres").new_database() if "://" in database_url else tmp_path / "b.db"
+    with Database(database_url, create=False) as database, Database(other) as new:
         assert SweepStore(database).load(1).header == HEADER
         assert SweepStore(database).begin(HEADER) == 2
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        assert layout(database) == layout(new)
+
+
+def test_the_schema_has_the_version_of_the_last_migration():
+    scripts = ScriptDirectory(Path(schema.__file__).parent / "migrations")
+    assert [each.revision for each in scripts.walk_revisions()] == KNOWN_VERSIONS[::-1]
 
 
 def test_a_newer_database_is_refused_untouched(database_url):

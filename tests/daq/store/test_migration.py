@@ -14,13 +14,11 @@ from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 
-import daq.store
 from daq.store import Database, EventStore, LoggerStore, ReadingStore, Spool, SpooledWriter
 from daq.store.series import to_us
 from daq.store.station_writer import identity_of
+from daq.store.upgrading import migrate
 from tests.daq.store.test_engines import plain_connection
 
 RELEASED = Path(__file__).with_name("released")
@@ -50,9 +48,7 @@ def released_url(database_url, released_rows):
     if "://" not in database_url:
         return str(unpack_released(Path(database_url)))
     with plain_connection(database_url) as connection:
-        settings = Config(attributes={"connection": connection})
-        settings.set_main_option("script_location", str(Path(daq.store.__file__).parent / "migrations"))
-        command.upgrade(settings, "2")
+        migrate(connection, "2")
         for name, rows in released_rows.items():
             with connection.connection.cursor().copy(f"COPY {name} FROM STDIN") as copy:
                 for row in rows:
