@@ -1,6 +1,6 @@
-"""Runs jobs when APScheduler's triggers say so, by the injected clock.
+"""Runs jobs at their times, by the injected clock.
 
-APScheduler's own schedulers read the system's time, and after a step back they wait out the lost span.
+Scheduling libraries read the system's time, and after a step back they wait out the lost span.
 """
 
 import logging
@@ -8,12 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
-from typing import Any
 from zoneinfo import ZoneInfo
-
-from apscheduler.triggers.combining import OrTrigger
-from apscheduler.triggers.cron import CronTrigger
-from apscheduler.triggers.interval import IntervalTrigger
 
 from config.service import TimeOfDay
 from daq.errors import StoreError, SweepRefused
@@ -21,12 +16,9 @@ from daq.service.clock import ServiceClock
 from drivers import InstrumentError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_JUST_AFTER = timedelta(microseconds=10)
 _QUARTER_HOUR_S = 900
 _LONGEST_RUN_S = 3600.0
 _log = logging.getLogger(__name__)
-
-Trigger = Any
 
 
 class Grid:
@@ -38,11 +30,13 @@ class Grid:
         # Zones differ by whole quarters of an hour.
         self._origin = _EPOCH - standard if period_s > _QUARTER_HOUR_S else _EPOCH
         self.period = timedelta(seconds=period_s)
-        self.trigger: Trigger = IntervalTrigger(seconds=period_s, start_date=self._origin, timezone=UTC)
 
     def slot(self, now: datetime) -> datetime:
         """The last time that has come."""
         return now - (now - self._origin) % self.period
+
+    def next_slot(self, now: datetime) -> datetime:
+        return self.slot(now) + self.period
 
 
 class Daily:
@@ -50,13 +44,16 @@ class Daily:
 
     def __init__(self, at: TimeOfDay, zone: ZoneInfo) -> None:
         self._at, self._zone = at, zone
-        self.trigger: Trigger = CronTrigger(hour=at.hour, minute=at.minute, second=at.second, timezone=zone)
 
     def slot(self, now: datetime) -> datetime:
-        today = now.astimezone(self._zone).date()
-        days = (today - timedelta(days=back) for back in range(3))
-        slots = (datetime.combine(day, self._at, self._zone).astimezone(UTC) for day in days)
-        return next(slot for slot in slots if slot <= now)
+        return max(slot for slot in self._slots_around(now) if slot <= now)
+
+    def next_slot(self, now: datetime) -> datetime:
+        return min(slot for slot in self._slots_around(now) if slot > now)
+
+    def _slots_around(self, now: datetime) -> list[datetime]:
+        days = (now.astimezone(self._zone).date() + timedelta(ahead) for ahead in range(-2, 3))
+        return [datetime.combine(day, self._at, self._zone).astimezone(UTC) for day in days]
 
 
 def unexpected(error: Exception) -> str:
@@ -69,7 +66,7 @@ class Job:
 
     def __init__(self, name: str, work: Callable[[], object], timetables: Iterable[Grid | Daily]) -> None:
         self.name = name
-        self.trigger: Trigger = OrTrigger([timetable.trigger for timetable in timetables])
+        self.timetables = list(timetables)
         self._failure: str | None = None
         self._began_s: float | None = None
         self._work = work
@@ -125,24 +122,24 @@ class Scheduler:
     """Calls each job at the start, at its times, and after a step of the clock."""
 
     def __init__(self, clock: ServiceClock, jobs: Iterable[Job], on_step: Callable[[float], None]) -> None:
-        self.jobs = list(jobs)
+        self._jobs = list(jobs)
         self._clock = clock
         self._on_step = on_step
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="scheduler", daemon=True)
 
     def start(self) -> None:
-        for job in self.jobs:
+        for job in self._jobs:
             job.start()
         self._thread.start()
 
     def close(self, patience_s: float) -> bool:
         """Whether every job came to its end in time."""
         self._closing.set()
-        for job in self.jobs:
+        for job in self._jobs:
             job.close()
         deadline_s = time.monotonic() + patience_s
-        return all([job.join(deadline_s) for job in self.jobs])  # noqa: C419
+        return all([job.join(deadline_s) for job in self._jobs])  # noqa: C419
 
     def _serve(self) -> None:
         due: dict[Job, datetime] = {}
@@ -152,10 +149,10 @@ class Scheduler:
                 self._on_step(step_s)
                 due.clear()
             now = self._clock.now()
-            for job in self.jobs:
+            for job in self._jobs:
                 if due.get(job, now) <= now:
                     job.call()
-                    due[job] = job.trigger.get_next_fire_time(None, now + _JUST_AFTER).astimezone(UTC)
+                    due[job] = min(timetable.next_slot(now) for timetable in job.timetables)
             wait_s = min(
                 self._clock.tick_s, max((min(due.values()) - self._clock.now()).total_seconds(), 0.001)
             )

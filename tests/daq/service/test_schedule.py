@@ -22,10 +22,11 @@ def utc(text):
 )
 def test_a_daily_job_has_one_slot_a_day_through_daylight_saving(at, start, slots):
     daily, now, seen = Daily(at, DENVER), utc(start), []
-    while len(set(seen)) < 3:
-        now = daily.trigger.get_next_fire_time(None, now + timedelta(seconds=1)).astimezone(UTC)
-        seen.append(daily.slot(now))
-    assert sorted(set(seen)) == [utc(slot) for slot in slots]
+    for _ in slots:
+        now = daily.next_slot(now)
+        assert daily.slot(now) == daily.slot(now + timedelta(hours=2)) == now
+        seen.append(now)
+    assert seen == [utc(slot) for slot in slots]
 
 
 @pytest.mark.parametrize(
@@ -39,4 +40,4 @@ def test_a_daily_job_has_one_slot_a_day_through_daylight_saving(at, start, slots
 def test_a_grid_counts_from_midnight_in_standard_time(period_s, zone, slot, following):
     now = utc("2027-07-01T10:07:31")
     grid = Grid(period_s, ZoneInfo(zone), now)
-    assert (grid.slot(now), grid.trigger.get_next_fire_time(None, now)) == (utc(slot), utc(following))
+    assert (grid.slot(now), grid.next_slot(now)) == (utc(slot), utc(following))
