@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis import Notice
+from analysis.notices import listed
 from config import ConfigError, Station
 from daq.service.claim import folder_of
 from daq.service.condition import Journal
@@ -47,11 +48,10 @@ def troubles_in(
     skipped = {*_NOT_FROM_HEALTH, *(each.code for each in by_system)}
     for warning in health["warnings"]:
         if (code := warning["code"]) not in skipped:
-            yield Trouble(
-                code, warning["message"].partition(": ")[0] * (code == "job_failed"), warning["message"]
-            )
+            job = warning["message"].partition(": ")[0] if code == "job_failed" else ""
+            yield Trouble(code, job, warning["message"])
     soon = health["time"].astimezone(station.site.zone).date() + timedelta(station.alerts.calibration_days)
-    for name, channel in station.logged_channels().items():
+    for name, channel in station.all_channels().items():
         if channel.due and channel.due <= soon:
             yield Trouble("calibration_due", name, f"The calibration of {name} is due on {channel.due}.")
 
@@ -65,7 +65,8 @@ class Alerts:
         self._station, self._settings = station.name, station.alerts
         self._file, self._journal, self._troubles = file, journal, troubles
         self._recipients: list[Recipient] = []
-        self._standing, self._told = self._saved = read_alerts(file)
+        self._standing, self._told = read_alerts(file)
+        self._saved = self._content()
         self._changed_s: dict[str, float] = {}
         self._failed_s: dict[str, float] = {}
         self._problems: dict[str, str] = {}
@@ -94,18 +95,14 @@ class Alerts:
         new = {key: message for key, message in found.items() if message and key not in self._standing}
         changed = [*new, *(key for key in self._standing if key not in found)]
         self._changed_s = {key: self._changed_s.get(key, now_s) for key in changed}
-        standing = dict(self._standing)
-        for key, since_s in self._changed_s.items():
+        for key, since_s in list(self._changed_s.items()):
             is_urgent = key in new and key.startswith("tracker_") and key != "tracker_down"
             if is_urgent or now_s - since_s >= self._settings.after_s:
+                del self._changed_s[key]
                 if key in new:
-                    standing[key] = new[key]
+                    self._standing[key] = new[key]
                 else:
-                    del standing[key]
-        self._changed_s = {
-            k: s for k, s in self._changed_s.items() if (k in standing) == (k in self._standing)
-        }
-        self._standing = standing
+                    del self._standing[key]
 
     def _tell(self, recipient: Recipient) -> None:
         now_s, told = self._journal.clock.monotonic(), self._told.get(recipient.key, {})
@@ -119,13 +116,12 @@ class Alerts:
             told = told | raised
         if cleared and self._send(recipient, "All clear", cleared, "success"):
             told = {key: message for key, message in told.items() if key not in cleared}
-        self._told = self._told | {recipient.key: told}
+        self._told[recipient.key] = told
         self._save()
 
     def _send(self, recipient: Recipient, heading: str, messages: Mapping[str, str], tone: Tone) -> bool:
         """One message for all that changed together, so that a dead gateway brings no flood."""
-        first, *others = messages
-        title = f"{heading} from {self._station}: {first}" + (f" and {len(others):,} more" if others else "")
+        title = f"{heading} from {self._station}: {listed(messages, 1)}"
         lines = [f"{key}. {message}" for key, message in messages.items()][:_MOST_LINES]
         lines += ["`heliodaq alerts list` shows all that stand."] * (len(messages) > _MOST_LINES)
         problem = recipient.send(title, "\n".join(lines), tone)
@@ -145,17 +141,20 @@ class Alerts:
             self._problems[key] = problem
             _log.error("Alerts: %s", problem)
 
+    def _content(self) -> str:
+        return json.dumps({"standing": self._standing, "told": self._told})
+
     def _save(self) -> None:
-        if (self._standing, self._told) == self._saved:
+        if (content := self._content()) == self._saved:
             return
         draft = self._file.with_suffix(".new")
         try:
-            draft.write_text(json.dumps({"standing": self._standing, "told": self._told}), encoding="utf-8")
+            draft.write_text(content, encoding="utf-8")
             draft.replace(self._file)
         except OSError:
             # A full disk must not stop its own alert. It is tried again, and at worst a restart repeats one.
             return
-        self._saved = self._standing, self._told
+        self._saved = content
 
 
 def read_alerts(file: Path) -> tuple[dict[str, str], dict[str, dict[str, str]]]:

@@ -22,7 +22,7 @@ from tests.daq.service.rig import open_lab
 from tests.drivers.meters.rig import NOON
 from tests.support.cli import heliodaq
 from tests.support.serving import free_ports, meter_tables, until, write_station
-from tests.support.stations import simulated_station, simulated_tables, without_rig
+from tests.support.stations import digital_radiometers, simulated_station, simulated_tables, without_rig
 
 SECRET = "hunter2Xyzzy"
 
@@ -167,10 +167,9 @@ def test_a_disk_that_takes_nothing_stops_no_alert(tmp_path, hook):
 def test_every_warning_of_the_health_and_a_calibration_that_nears_are_troubles():
     codes = ["backup_stale", "disk_filling", "spool_filling", "tracker_held", "tracker_unsafe"]
     tables = simulated_tables()
-    tables["radiometers"]["epoa"]["due"], tables["radiometers"]["edni"]["due"] = (
-        date(2027, 6, 15),
-        date(2027, 6, 16),
-    )
+    tables["radiometers"] = radiometers = digital_radiometers()
+    radiometers["epoa"]["due"], radiometers["edni"]["due"] = date(2027, 6, 15), date(2027, 6, 16)
+    tables["modules"][0]["isc"]["due"] = date(2027, 5, 1)
     station = Station.model_validate(tables)
     health = {
         "time": NOON,
@@ -181,7 +180,13 @@ def test_every_warning_of_the_health_and_a_calibration_that_nears_are_troubles()
         ],
     }
     keys = [each.key for each in troubles_in(health, station, [])]
-    assert keys == ["logger_down", *codes, "job_failed: x", "calibration_due: epoa"]
+    assert keys == [
+        "logger_down",
+        *codes,
+        "job_failed: x",
+        "calibration_due: epoa",
+        "calibration_due: isc_mono-Si",
+    ]
 
 
 def test_the_command_tries_every_url_and_shows_no_secret(tmp_path, hook, mail):
