@@ -4,11 +4,12 @@ import struct
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from drivers.modbus import Framing
 from simulators.server import HangUp, Session
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, GATEWAY_NO_ANSWER = 1, 2, 3, 4, 11
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, GATEWAY_NO_ANSWER = 1, 2, 3, 11
 _HEADER_BYTES = 6
 
 
@@ -161,7 +162,12 @@ def _carry_out(unit: Unit, function: int, fields: bytes) -> bytes:
 def _crc(body: bytes) -> bytes:
     crc = 0xFFFF
     for byte in body:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+        crc = crc >> 8 ^ _crc_of_byte(crc & 0xFF ^ byte)
     return crc.to_bytes(2, "little")
+
+
+@cache
+def _crc_of_byte(crc: int) -> int:
+    for _ in range(8):
+        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return crc

@@ -20,7 +20,7 @@ from analysis.energy.registers import MEMORY_US, Leap, Steps, step_days
 from analysis.energy.sun import Sun
 
 _STILL_KWH = 1e-6
-# A clear day beside a dull week can yield this many times the pace for each hour of sun.
+# A clear day beside a dull week can yield this many times the typical power for each hour of sun.
 _BRIGHTEST_RATIO = 1.5
 _SUN_HOURS_A_DAY = 24 / np.pi
 # A lower sun, or less of it, says little of what a tilted or shaded array makes.
@@ -58,19 +58,14 @@ def cross_checked(
         # Some registers move only once an hour, so the first hour of the night is no evidence.
         is_dark = sun.is_dark(steps.time_us[:-1] - HOUR_US, steps.time_us[1:])
         check.other_counter(is_dark)
-        check.still_gaps()
+        check.gaps_over_midnight()
         output_kwh = check.output_kwh(is_dark)
         check.stalls(is_dark, output_kwh)
         check.power(is_dark, output_kwh)
         if sun.has_position:
             check.nights(is_dark)
-    return replace(
-        steps,
-        kwh=check.kwh,
-        quality=check.quality,
-        last_upset_us=max(check.upsets_us, default=None),
-        leaps=(),
-    )
+    last_upset_us = max(check.upsets_us, default=None)
+    return replace(steps, kwh=check.kwh, quality=check.quality, last_upset_us=last_upset_us, leaps=())
 
 
 def _at_readings(steps: Steps, values: Floats | None) -> Floats:
@@ -92,7 +87,8 @@ class _Check:
         self.other_kwh = _gains(other_total_kwh)
         self._steps, self._sun, self._time_us = steps, sun, steps.time_us
         self._step_us = np.diff(steps.time_us)
-        day = local_days(steps.time_us[:-1], sun.zone)[0]
+        day, midnight_us = local_days(steps.time_us[:-1], sun.zone)
+        self._is_after_noon = steps.time_us[:-1] - midnight_us > DAY_US // 2
         self._is_inside = day == local_days(steps.time_us[1:] - 1, sun.zone)[0]
         self._day = day - day[0]
         kw, hours = np.abs(power_kw), self._step_us / HOUR_US
@@ -131,7 +127,7 @@ class _Check:
         day_hours = np.bincount(self._day[run], sun_hours)[self._day[run]]
         sun_hours[day_hours < NEGLIGIBLE_SHARE * _SUN_HOURS_A_DAY] = 0
         is_lit, is_earlier = sun_hours > 0, self._day[run] < self._day[step]
-        if not is_lit.any() or leap.kwh > _BRIGHTEST_RATIO * leap.pace_kw * sun_hours.sum():
+        if not is_lit.any() or leap.kwh > _BRIGHTEST_RATIO * leap.typical_kw * sun_hours.sum():
             # Too much for a catch-up, but it may hold one.
             self._flag(run[is_lit & is_earlier & (day_hours > 1)], Quality.FROZEN)
             return False
@@ -155,8 +151,8 @@ class _Check:
             # The two spans are of one length, but the clock may have been behind for hours.
             gap_us = self._step_us[gap]
             spans = (self._time_us[step] + np.array([0, gap_us]), self._time_us[gap : gap + 2])
-            most_kwh = _BRIGHTEST_RATIO * leap.pace_kw * max(self._sun.hours(span)[0] for span in spans)
-            if leap.kwh <= most_kwh and np.isfinite(leap.pace_kw):
+            most_kwh = _BRIGHTEST_RATIO * leap.typical_kw * max(self._sun.hours(span)[0] for span in spans)
+            if leap.kwh <= most_kwh and np.isfinite(leap.typical_kw):
                 self.kwh[step], self.kwh[gap] = 0, self.kwh[gap] + leap.kwh
                 self.quality[step] = Quality.GAP
                 self._flag(slice(step, gap + 1), Quality.GAP)
@@ -181,7 +177,7 @@ class _Check:
         is_larger = by_day > 2 * self._day_sum(self.kwh, ~is_dark)
         self._flag(is_sunny & is_steady & is_larger & self._is_inside, Quality.REVERSED)
 
-    def still_gaps(self) -> None:
+    def gaps_over_midnight(self) -> None:
         """A gap over midnight that ends or begins in full production should hold the daylight next to it.
 
         If it does not, or shows production in the dark, the clock may have been set.
@@ -196,10 +192,10 @@ class _Check:
             noon_kw = self._kw[gap : gap + 2] / np.maximum(self._sun.height(ends_us), _LOW_SUN_HEIGHT)
             expected_kwh = float((noon_kw * sun_hours)[sun_hours > _LEAST_SUN_HOURS].sum())
             is_short = self.kwh[gap] < expected_kwh / 2 and expected_kwh > _ALLOWED_KWH
-            if (
-                is_short
-                or (self._sun.is_dark(ends_us, ends_us) & (self._kw[gap : gap + 2] > _MOST_STANDBY_KW)).any()
-            ):
+            produces_in_dark = self._sun.is_dark(ends_us, ends_us) & (
+                self._kw[gap : gap + 2] > _MOST_STANDBY_KW
+            )
+            if is_short or produces_in_dark.any():
                 self._flag(gap, Quality.GAP)
 
     def output_kwh(self, is_dark: Flags) -> Floats:
@@ -258,10 +254,6 @@ class _Check:
         too_much = self._day_sum(self.kwh, is_dark) > _ALLOWED_KWH + _NIGHT_SHARE * day_kwh
         # A register that is brought up to date once, in the evening, still gives its day.
         rises = self.kwh > _STILL_KWH
-        is_evening = self._day_sum(rises, is_dark & self._is_after_noon()) == self._day_sum(rises)
+        is_evening = self._day_sum(rises, is_dark & self._is_after_noon) == self._day_sum(rises)
         is_update = is_evening & (self._day_sum(rises) == 1)
         self._flag(too_much & ~is_update & is_dark & rises & self._is_inside, Quality.NIGHT)
-
-    def _is_after_noon(self) -> Flags:
-        start_us = self._time_us[:-1]
-        return start_us - local_days(start_us, self._sun.zone)[1] > DAY_US // 2

@@ -7,7 +7,10 @@ from analysis.energy.days import DAY_US, Flags, Floats, Ints
 # The ends of 32- and 64-bit integers, in every unit from 0.1 Wh to 1 MWh.
 _ENDS = np.array([2**31 - 1, 2**31, 2**32 - 1, 2**32, 2**63, 2**64], float)
 _CODES_KWH = np.sort(np.outer(_ENDS, 10.0 ** np.arange(-4, 4)), axis=None)
-_ACC32_KWH = 2**32 / 1000
+# Where a counter of Wh in 32 bits, as SunSpec has, returns to zero.
+ACC32_KWH = 2**32 / 1000
+# Just over the last digit of a display.
+LAST_DIGIT_KWH = 0.011
 # More than a register that restarts each day loses at midnight, on most roofs.
 _FAR_KWH = 100.0
 _LONG_GAP_US, _LONG_GAP_STEPS = 2 * DAY_US, 20
@@ -35,7 +38,7 @@ def codes(total_kwh: Floats) -> Flags:
 
 def unnegated(total_kwh: Floats, rollover_kwh: Floats) -> Floats:
     """A negated counter falls from zero or, read as unsigned, from its rollover. This gives its magnitude."""
-    top_kwh = np.where(total_kwh < 0, 0, np.where(np.isnan(rollover_kwh), _ACC32_KWH, rollover_kwh))
+    top_kwh = np.where(total_kwh < 0, 0, np.where(np.isnan(rollover_kwh), ACC32_KWH, rollover_kwh))
     could_be = (total_kwh < 0) | ((total_kwh > top_kwh / 2) & (total_kwh < top_kwh))
     change = np.diff(total_kwh[could_be])
     if np.count_nonzero(change < 0) < max(2, 1 + 2 * int(np.count_nonzero(change > 0))):
@@ -56,7 +59,7 @@ def misdated(time_us: Ints, total_kwh: Floats, longest_us: int) -> slice | None:
     for gap in gaps.tolist():
         before, after = total_kwh[: gap + 1], total_kwh[gap + 1 :]
         beside = np.append(np.diff(before[-4:]), np.diff(after[:4]))
-        slack_kwh = 2 * beside.max(initial=0) + 0.011
+        slack_kwh = 2 * beside.max(initial=0) + LAST_DIGIT_KWH
         # Runs of a day or more must not look like the two sides of a reset.
         for run, is_out_of_order, is_no_reset in (
             (slice(gap + 1, None), after.max() <= before[-1] + slack_kwh, after[0] >= before[-1] / 2),

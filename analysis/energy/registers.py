@@ -19,7 +19,7 @@ from analysis.energy.days import (
     Pieces,
     Quality,
 )
-from analysis.energy.false_readings import codes, misdated, unnegated
+from analysis.energy.false_readings import ACC32_KWH, LAST_DIGIT_KWH, codes, misdated, unnegated
 
 # A step is judged by the readings within this time, or this count if they are sparse, on either side.
 MEMORY_US = 7 * DAY_US
@@ -36,16 +36,16 @@ _IMPOSSIBLE_RATIO = 30
 _LEAST_LEAP_KWH, _SHORTEST_STEP_HOURS = 1.05, 0.25
 _LONGEST_UPDATE_US = 28 * HOUR_US
 _IMPOSSIBLE_ALONE_KW = 1e5
-_USUAL_ROLLOVERS_KWH = np.sort([*10.0 ** np.arange(3, 10), 2**16, 2**31 / 1000, 2**32 / 1000])
+_USUAL_ROLLOVERS_KWH = np.sort([*10.0 ** np.arange(3, 10), 2**16, ACC32_KWH / 2, ACC32_KWH])
 
 
 @dataclass(frozen=True)
 class Leap:
-    """A step far above those beside it and the system's pace, which is infinite where nothing shows it."""
+    """A step far above those beside it and the system's typical power, which is infinite where nothing shows it."""
 
     step: int
     kwh: float
-    pace_kw: float
+    typical_kw: float
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def register_steps(
 
 def _jitter(total_kwh: Floats) -> Floats:
     """Two steps of a 32-bit float, or the last digit of a display."""
-    return np.maximum(np.abs(total_kwh) * 2.4e-7, 0.011)
+    return np.maximum(np.abs(total_kwh) * 2.4e-7, LAST_DIGIT_KWH)
 
 
 class _Register:
@@ -211,12 +211,12 @@ class _Register:
         self.upsets_us += self.time_us[abrupt[-1:] + 1].tolist()
         found = []
         for step in abrupt.tolist():
-            pace_kw, rises = self._pace_kw(kw, step)
+            typical_kw, rises = self._typical_kw(kw, step)
             if rises < MEMORY_READINGS and quality[step] != Quality.JUMP:
                 if self._still_us(step) > _LONGEST_UPDATE_US:
                     found.append(Leap(step, kwh[step], np.inf))
-            elif kwh[step] > _LIKELY_RATIO * pace_kw * hours[step] or quality[step] == Quality.JUMP:
-                found.append(Leap(step, kwh[step], pace_kw or self._nameplate_kw or np.inf))
+            elif kwh[step] > _LIKELY_RATIO * typical_kw * hours[step] or quality[step] == Quality.JUMP:
+                found.append(Leap(step, kwh[step], typical_kw or self._nameplate_kw or np.inf))
         return found
 
     def _still_us(self, step: int) -> int:
@@ -224,7 +224,7 @@ class _Register:
         other = np.flatnonzero(self.total[:step] != self.total[step])
         return int(self.time_us[step] - self.time_us[other[-1] + 1 if len(other) else 0])
 
-    def _pace_kw(self, kw: Floats, step: int) -> tuple[float, int]:
+    def _typical_kw(self, kw: Floats, step: int) -> tuple[float, int]:
         """The 90th percentile of power in the other steps around that rose, and their number."""
         low, high = self._memory(step)
         others = np.concatenate([kw[low:step], kw[step + 1 : high]])
@@ -234,11 +234,11 @@ class _Register:
 
     def _limits_kw(self, kw: Floats, step: int) -> tuple[float, float]:
         """The most that the system is likely to make, and the most it can, by its nameplate and the steps around."""
-        usual_kw = self._pace_kw(kw, step)[0]
-        likely_kw = max(_LIKELY_RATIO * usual_kw, 2 * (self._nameplate_kw or 0), _ABRUPT_KW)
-        if self._nameplate_kw or (not usual_kw and self.total[step] == 0):
+        typical_kw = self._typical_kw(kw, step)[0]
+        likely_kw = max(_LIKELY_RATIO * typical_kw, 2 * (self._nameplate_kw or 0), _ABRUPT_KW)
+        if self._nameplate_kw or (not typical_kw and self.total[step] == 0):
             return likely_kw, likely_kw
-        return likely_kw, _IMPOSSIBLE_RATIO * usual_kw or _IMPOSSIBLE_ALONE_KW
+        return likely_kw, _IMPOSSIBLE_RATIO * typical_kw or _IMPOSSIBLE_ALONE_KW
 
     def _fall(self, step: int, likely_kwh: float) -> tuple[float, Quality]:
         before, after, rollover = self.total[step], self.total[step + 1], self._rollover[step]

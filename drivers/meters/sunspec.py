@@ -210,9 +210,8 @@ class SunSpecMeter(ModbusMeter):
         if common_address is None:
             return None, ""
         texts = self._registers(_HOLDING, common_address + _OPTION_OFFSET, _SERIAL_END - _OPTION_OFFSET)
-        return decode_text(texts[_SERIAL_OFFSET - _OPTION_OFFSET :]) or None, decode_text(
-            texts[:_OPTION_REGISTERS]
-        )
+        serial, option = texts[_SERIAL_OFFSET - _OPTION_OFFSET :], texts[:_OPTION_REGISTERS]
+        return decode_text(serial) or None, decode_text(option)
 
     def _read_model(self, found: Device) -> MeterReading | None:
         layout = _LAYOUTS[found.model]

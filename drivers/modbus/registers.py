@@ -46,6 +46,11 @@ def decode_text(registers: Sequence[int]) -> str:
     return "".join(filter(str.isprintable, text)).strip()
 
 
+def encode_text(text: str, count: int) -> list[int]:
+    """Padded with NULs, or cut, to `count` registers."""
+    return list(struct.unpack_from(f">{count}H", text.encode().ljust(2 * count, b"\0")))
+
+
 def _ordered(registers: Sequence[int], word_order: WordOrder) -> list[int]:
     return list(registers)[:: {"high-first": 1, "low-first": -1}[word_order]]
 

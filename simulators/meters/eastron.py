@@ -4,14 +4,8 @@ from drivers.modbus import WordOrder, encode
 from simulators.meters.meter import Display, SimulatedMeter
 from simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Refuse
 
-_VOLTS, _PHASE_1_POWER, _TOTAL_POWER, _IMPORT, _EXPORT, _TOTAL = (
-    0x0000,
-    0x000C,
-    0x0034,
-    0x0048,
-    0x004A,
-    0x0156,
-)
+_VOLTS, _PHASE_1_POWER, _TOTAL_POWER = 0x0000, 0x000C, 0x0034
+_IMPORT, _EXPORT, _TOTAL = 0x0048, 0x004A, 0x0156
 _SERIAL = 0xFC00
 _MAX_REGISTERS = 80
 # The real value depends on the type of meter; this one is made up.

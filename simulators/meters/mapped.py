@@ -1,9 +1,8 @@
 """A meter laid out as a user's register map says. Agreeing with it does not show that the map is right."""
 
-import struct
-
 from config.meters import NumberRegister, RegisterMap, SerialRegister
 from drivers.modbus import encode
+from drivers.modbus.registers import encode_text
 from simulators.meters.meter import Display, SimulatedMeter
 
 
@@ -35,8 +34,7 @@ class MappedSimulator(SimulatedMeter):
 
     def _encoded(self, register: NumberRegister | SerialRegister, value: float) -> list[int]:
         if register.type == "text":
-            count = register.register_count
-            return list(struct.unpack_from(f">{count}H", str(value).encode().ljust(2 * count, b"\0")))
+            return encode_text(str(value), register.register_count)
         raw = value / register.scale if isinstance(register, NumberRegister) else value
         raw = abs(raw) if register.type.startswith("uint") else raw
         return encode(raw, register.type, register.word_order or self.register_map.word_order)

@@ -1,8 +1,7 @@
 """A SunSpec meter or inverter, after the SunSpec Alliance's model definitions."""
 
-import struct
-
 from drivers.modbus import encode
+from drivers.modbus.registers import encode_text
 from simulators.meters.meter import Display, SimulatedMeter, whole_counts
 from simulators.modbus import ILLEGAL_FUNCTION, Refuse
 
@@ -50,7 +49,12 @@ class SunSpecDevice(SimulatedMeter):
         if function != 3:
             raise Refuse(ILLEGAL_FUNCTION)
         return {
-            self.base: [*_text("SunS", 2), *self._models_ahead(), *self._models(display), *_model(0xFFFF, [])]
+            self.base: [
+                *encode_text("SunS", 2),
+                *self._models_ahead(),
+                *self._models(display),
+                *_model(0xFFFF, []),
+            ]
         }
 
     def _models_ahead(self) -> list[int]:
@@ -67,8 +71,8 @@ class SunSpecDevice(SimulatedMeter):
         return [*_model(1, self._common()), *self._vendor_model(), *_model(self.model, build(display))]
 
     def _common(self) -> list[int]:
-        names = _text("heliodaq", 16) + _text("Simulator", 16) + _text(self.option, 8) + _text("1.0", 8)
-        return [*names, *_text(str(self.serial), 16), _NO_UINT, _NO_INT]
+        texts = ("heliodaq", 16), ("Simulator", 16), (self.option, 8), ("1.0", 8), (str(self.serial), 16)
+        return [*(register for text in texts for register in encode_text(*text)), _NO_UINT, _NO_INT]
 
     def _vendor_model(self) -> list[int]:
         return _model(_VENDOR_MODEL, [0] * self.vendor_registers) if self.vendor_registers else []
@@ -112,15 +116,9 @@ class SunSpecDevice(SimulatedMeter):
             *[*[_NO_UINT] * 8, *[_NO_INT] * 6],  # reactive energy, temperatures
             *[*[_NO_INT] * 5, *[_NO_UINT] * 18] * _PHASES,
             *[_NO_UINT] * 3,  # throttling
-            *[
-                *[_NO_INT] * 3,
-                power_scale,
-                *[_NO_INT] * 3,
-                *encode(self.energy_scale, "int16"),
-                _NO_INT,
-                _NO_INT,
-            ],
-            *_text("", 32),
+            *[*[_NO_INT] * 3, power_scale],
+            *[*[_NO_INT] * 3, *encode(self.energy_scale, "int16"), _NO_INT, _NO_INT],
+            *encode_text("", 32),
         ]
 
     def _accumulator(self, kwh: float) -> list[int]:
@@ -133,9 +131,8 @@ def _float_meter(display: Display) -> list[int]:
 
 
 def _float_inverter(display: Display) -> list[int]:
-    return _floats({22: abs(display.power_w), 32: display.export_kwh * 1000}, end=48) + _state_and_events(
-        display
-    )
+    values = {22: abs(display.power_w), 32: display.export_kwh * 1000}
+    return _floats(values, end=48) + _state_and_events(display)
 
 
 def _floats(by_offset: dict[int, float], end: int) -> list[int]:
@@ -157,7 +154,3 @@ def _scaled_power(power_w: float) -> list[int]:
 
 def _model(number: int, body: list[int]) -> list[int]:
     return [number, len(body), *body]
-
-
-def _text(text: str, count: int) -> list[int]:
-    return list(struct.unpack(f">{count}H", text.encode().ljust(2 * count, b"\0")))
