@@ -84,7 +84,8 @@ def _check_here(station: Station, sets_clock: bool, *, is_replay: bool) -> dict[
 
 
 def _show(finding: dict[str, Any]) -> None:
-    identity = " ".join(part for part in finding["identity"].values() if part)
+    parts = [*finding["identity"].values(), "asleep, so not read" if finding.get("asleep") else ""]
+    identity = " ".join(filter(None, parts))
     place = f" at {finding['address']}" if finding["address"] else ""
     show(f"{'FAIL' if finding['problems'] else 'ok  '}  {finding['name']}{place}  {identity}")
     for name, value in finding["readings"].items():

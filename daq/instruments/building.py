@@ -7,10 +7,9 @@ from typing import Self
 from config import Station
 from config.channels import Channel, Thermocouple
 from config.instruments import LoggerConfig, TrackerConfig
-from config.meters import MeterConfig
 from daq.instruments.joined_logger import JoinedLogger
 from daq.instruments.modbus_channels import channels_of
-from drivers import InstrumentError, trace
+from drivers import trace
 from drivers.clock import Clock, SystemClock
 from drivers.cr1000 import Cr1000
 from drivers.gx3 import Gx3
@@ -20,7 +19,7 @@ from drivers.modbus import ModbusBus, framing_of, line_of
 from drivers.modbus_channel import ModbusChannel
 from drivers.modbus_tracker import ModbusTracker, RegisterMap
 from drivers.remote_clock import RemoteClock
-from drivers.roles import Logger, MeterReading, OrientationSensor, Tracker
+from drivers.roles import Logger, OrientationSensor, Tracker
 from drivers.rotctld import Rotctld
 from drivers.scanner import Input, Scanner
 
@@ -87,16 +86,6 @@ def orientation_of(
 def meters_of(station: Station) -> dict[str, ModbusMeter]:
     """By name. Reads their register maps."""
     return open_meters(meter.description() for meter in station.meters)
-
-
-def generation_kwh(config: MeterConfig, reading: MeterReading) -> float:
-    kwh = reading.import_kwh if config.generation == "import" else reading.export_kwh
-    if kwh is None:
-        raise InstrumentError(
-            f"Meter {config.name} answers, but gives no {config.generation} counter. Check `generation`. "
-            "An inverter may give none at night, and a new SunSpec meter none until it has counted."
-        )
-    return kwh
 
 
 def tracker_of(

@@ -17,10 +17,10 @@ from daq.instruments.building import Drivers
 from daq.instruments.calibration import calibrated, convert, overdue_calibrations, unit_of
 from daq.instruments.diagnosis import examine_channel
 from daq.instruments.logger_clock import clock_offset_s, far_off, may_correct
-from daq.instruments.meter_checks import meter_warnings
+from daq.instruments.meter_checks import may_be_asleep, meter_warnings
 from daq.instruments.tracker_axes import TrackerAxes
 from daq.instruments.wind import wind_speed_m_s
-from drivers import InstrumentError, trace
+from drivers import InstrumentError, NoAnswer, trace
 from drivers.clock import Clock
 from drivers.diagnosis import Symptom, diagnosis_of
 from drivers.errors import explaining_surprises
@@ -48,6 +48,7 @@ class Finding:
     units: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+    asleep: bool = False
 
     def note(self, name: str, value: float, unit: str) -> None:
         self.readings[name], self.units[name] = value, unit
@@ -83,7 +84,8 @@ def check_station(
     turn: Callable[[Any], AbstractContextManager[Any]] = nullcontext,
 ) -> Checkup:
     """Each port is tried in its own thread. `turn(driver)` is held while that driver is used."""
-    today = clock.now().astimezone(station.site.zone).date()
+    now = clock.now()
+    today = now.astimezone(station.site.zone).date()
     roles: dict[str, Any] = {
         "logger": _inspect_logger,
         "orientation": _inspect_orientation,
@@ -100,7 +102,14 @@ def check_station(
                 finding.identity = asdict(driver.identify())
                 (roles | others)[role](finding, driver, station, clock)
         except (InstrumentError, ConfigError) as error:
-            finding.problems += [] if str(error) in finding.problems else [str(error)]
+            if role == "meter" and isinstance(error, NoAnswer) and may_be_asleep(config, station, now):
+                message = (
+                    f"Meter {name} was not read, and is taken to be asleep. Check again in full daylight."
+                )
+                finding.asleep = True
+                finding.warnings.append(Notice("meter_asleep", f"{message} {error}"))
+            elif str(error) not in finding.problems:
+                finding.problems.append(str(error))
         return finding
 
     def try_role(role: str) -> list[Finding]:

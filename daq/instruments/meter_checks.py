@@ -1,15 +1,43 @@
-"""What one look at a meter can tell of a wrong set-up."""
+"""What one look at a meter can tell: its generation, a wrong set-up, or that it may be asleep."""
 
 from collections.abc import Iterator
+from datetime import datetime
 
 from analysis import Notice
+from analysis.energy.sun import Sun
+from config import Station
 from config.meters import MeterConfig
-from daq.instruments.building import generation_kwh
+from drivers import NoAnswer
 from drivers.meters import ModbusMeter, SunSpecMeter
 from drivers.roles import MeterReading
 
 # A counter this near its end has more likely been negated than counted so far.
 _NEAR_ROLLOVER_SHARE = 0.9
+# Under cloud or behind a hill an inverter wakes late. At mid-latitudes this is about an hour and a half of sun.
+_WAKING_HEIGHT, _WAKING_ELEVATION_DEG = 0.4, 6.0
+
+
+def sun_of(station: Station) -> Sun:
+    return Sun(station.site.timezone, station.site.latitude_deg, station.site.longitude_deg)
+
+
+def may_be_asleep(config: MeterConfig, station: Station, now: datetime) -> bool:
+    if not config.may_sleep:
+        return False
+    sun, time_us = sun_of(station), round(now.timestamp() * 1e6)
+    return bool(
+        sun.height(time_us)[0] < _WAKING_HEIGHT or sun.elevation_deg(time_us)[0] < _WAKING_ELEVATION_DEG
+    )
+
+
+def generation_kwh(config: MeterConfig, reading: MeterReading) -> float:
+    kwh = reading.import_kwh if config.generation == "import" else reading.export_kwh
+    if kwh is None:
+        raise NoAnswer(
+            f"Meter {config.name} answers, but gives no {config.generation} counter. Check `generation`. "
+            "An inverter may give none at night, and a new SunSpec meter none until it has counted."
+        )
+    return kwh
 
 
 def meter_warnings(config: MeterConfig, meter: ModbusMeter, reading: MeterReading) -> Iterator[Notice]:

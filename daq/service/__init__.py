@@ -13,9 +13,22 @@
 `ServiceClient.find(station)` reaches a service in another process. See docs/service.md.
 """
 
-from daq.service.client import ServiceClient
-from daq.service.service import Service
-from daq.service.sweeps import SweepRun
-from daq.service.tasks.fleet import FLEET_RESULT
+from typing import TYPE_CHECKING
+
+from analysis.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from daq.service.client import ServiceClient
+    from daq.service.service import Service
+    from daq.service.sweeps import SweepRun
+    from daq.service.tasks.fleet import FLEET_RESULT
+else:
+    __getattr__ = lazy_names(
+        __name__,
+        client="ServiceClient",
+        service="Service",
+        sweeps="SweepRun",
+        **{"tasks.fleet": "FLEET_RESULT"},
+    )
 
 __all__ = ["FLEET_RESULT", "Service", "ServiceClient", "SweepRun"]

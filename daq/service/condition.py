@@ -61,7 +61,7 @@ class Condition:
         self._retry_s = 0.0
 
     @property
-    def is_resting(self) -> bool:
+    def is_backing_off(self) -> bool:
         """Whether it is down or asleep, and not yet worth another try."""
         return self.state in ("down", "asleep") and self._journal.clock.monotonic() < self._retry_s
 

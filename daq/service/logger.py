@@ -57,7 +57,7 @@ class Collector:
         self.diagnosis: dict[str, float] = {}
 
     def collect(self) -> None:
-        if self.condition.is_resting:
+        if self.condition.is_backing_off:
             return
         driver = self._logger.driver
         driver = driver.logger if isinstance(driver, JoinedLogger) else driver

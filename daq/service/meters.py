@@ -7,17 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from analysis.energy.sun import Sun
 from config import Station
 from config.meters import MeterConfig
-from daq.instruments.building import generation_kwh
+from daq.instruments.meter_checks import generation_kwh, may_be_asleep
 from daq.service.condition import Condition
 from daq.service.outbox import Outbox
-from daq.service.output import OutputWatch, sun_of
+from daq.service.output import OutputWatch
 from daq.service.ports import Ports
 from daq.service.schedule import Grid, unexpected
 from daq.store import MeterReading
-from daq.store.series import WITH_EACH_POLL, to_us
+from daq.store.series import WITH_EACH_POLL
 from drivers import AddressError, InstrumentError
 from drivers.meters import ModbusMeter
 
@@ -25,8 +24,6 @@ _RETRY_S = 60.0
 _OTHER_FILES = 256
 _LATEST = timedelta(seconds=60)
 _LIVE, _SECOND_TRY, _DOWN = range(3)
-# Under cloud or behind a hill an inverter wakes late. At mid-latitudes this is about an hour and a half of sun.
-_WAKING_HEIGHT, _WAKING_ELEVATION_DEG = 0.4, 6.0
 _log = logging.getLogger(__name__)
 
 
@@ -46,7 +43,7 @@ class _Polled:
         return _SECOND_TRY if self.has_just_failed else _LIVE
 
     def is_due(self, now: datetime) -> bool:
-        return self.grid.slot(now) != self.slot and not self.condition.is_resting
+        return self.grid.slot(now) != self.slot and not self.condition.is_backing_off
 
 
 def allow_connections(count: int) -> None:
@@ -71,11 +68,10 @@ class LinePoller:
         output: OutputWatch,
         closing: threading.Event,
     ) -> None:
-        self._station = station.name
+        self._station = station
         self._ports = ports
         self._outbox = outbox
         self._output = output
-        self._sun = sun_of(station)
         self._closing = closing
         self._clock = outbox.journal.clock
         periods_s = {period_s for each in configs for period_s in (each.poll_s, min(each.poll_s, _RETRY_S))}
@@ -150,20 +146,9 @@ class LinePoller:
         condition.succeeded({"generation_kwh": kwh, **counters})
         if not is_in_time:
             return []
-        serial = reading.serial or ""
-        return [
-            MeterReading(
-                self._station, config.name, config.name, slot, kwh, serial, reading.rollover_kwh, **counters
-            )
-        ]
+        station, name, serial = self._station.name, config.name, reading.serial or ""
+        return [MeterReading(station, name, name, slot, kwh, serial, reading.rollover_kwh, **counters)]
 
     def _may_sleep(self, meter: _Polled) -> bool:
         is_unheard = meter.condition.last_reading is None and meter.config.name in self._output.unheard
-        return meter.config.may_sleep and not is_unheard and _is_low(self._sun, self._clock.now())
-
-
-def _is_low(sun: Sun, now: datetime) -> bool:
-    time_us = to_us(now)
-    return bool(
-        sun.height(time_us)[0] < _WAKING_HEIGHT or sun.elevation_deg(time_us)[0] < _WAKING_ELEVATION_DEG
-    )
+        return not is_unheard and may_be_asleep(meter.config, self._station, self._clock.now())

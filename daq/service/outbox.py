@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -11,23 +12,23 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TypeGuard
 
-from analysis import Notice, notices
+from analysis import Notice
+from analysis.notices import listed
 from config import Station
 from daq.errors import DatabaseLost, StoreError, StoreUnavailable
 from daq.service.clock import ServiceClock
 from daq.service.condition import Condition, Journal
-from daq.store import Database, Event, EventKind, EventStore, MeterReading, Spool
+from daq.store import Database, Event, EventKind, EventStore, Spool
 from daq.store.backup import BackupFolder
+from daq.store.spool import Item
 from daq.store.station_writer import NameTaken, StationWriter
 
 _MAX_IN_MEMORY = 50_000
-# A migration can take many minutes, and the tracker must not wait for it.
+# A migration can take many minutes, and nothing waits that long for it.
 _OPENING_S = 20.0
 _ROLLBACK_SHOWN = timedelta(days=1)
 _ROLLED_BACK = "The database has gone back to an earlier state, as after a restore. What came later is lost."
 _log = logging.getLogger(__name__)
-
-Item = MeterReading | Event
 
 
 class Outbox:
@@ -38,7 +39,7 @@ class Outbox:
         self.journal = Journal(station.name, clock, self.put)
         self.condition = Condition("database", self.journal, 1.0, 1.0)
         self.on_put: Callable[[], None] = lambda: None
-        self.spool_problem: str | None = None
+        self._spool_problem: str | None = None
         self._station = station
         self._writer = StationWriter(station, folder, self.spool)
         self._writer.on_gone, self._writer.on_rollback = self._rescue, self._note_rollback
@@ -53,9 +54,14 @@ class Outbox:
         self._own_outages: set[tuple[str, object]] | None = set()
         self._lock = threading.Lock()
 
+    def await_opening(self, most_s: float = math.inf) -> bool:
+        """Waits for the first try to open the database. False if that still goes on after `most_s`."""
+        left_s = max(self._opening_until_s - time.monotonic(), 0.0)
+        return self._has_tried.wait(min(left_s, most_s)) or left_s <= most_s
+
     def database(self) -> Database:
         """Raises StoreError while it cannot be opened, and at once while it is known to be down."""
-        self._has_tried.wait(max(self._opening_until_s - time.monotonic(), 0.0))
+        self.await_opening()
         problem, database = self.condition.problem, self._writer.opened
         if problem or database is None:
             raise StoreUnavailable(problem or "The database is still being opened or upgraded.")
@@ -69,24 +75,24 @@ class Outbox:
     def is_lost(self) -> bool:
         return isinstance(self._failure, DatabaseLost)
 
-    def faults(self) -> Iterator[tuple[str, str | None]]:
-        """Codes, each with a message if it applies."""
-        failure, dropped, taken = self._failure, self.spool.dropped(), self._writer.taken_systems
-        yield "spool_unwritable", self.spool_problem
-        yield "spool_dropped", dropped.message if dropped else None
+    def faults(self) -> Iterator[Notice]:
+        failure, taken = self._failure, self._writer.taken_systems
+        if problem := self._spool_problem:
+            yield Notice("spool_unwritable", problem)
+        if dropped := self.spool.dropped():
+            yield Notice("spool_dropped", dropped.message)
         if isinstance(failure, DatabaseLost):
-            yield "database_lost", f"{failure}{self._rescued}"
+            yield Notice("database_lost", f"{failure}{self._rescued}")
         if isinstance(failure, NameTaken):
-            yield "station_name_taken", str(failure)
+            yield Notice("station_name_taken", str(failure))
         if taken:
             clashes = [
                 f"{system} belongs to {other}, so ours is stored as {self._writer.stored_name(system)}"
                 for system, other in sorted(taken.items())
             ]
             cure = "Rename the meter; or, if it measures the same system, set shared = true in [[systems]]."
-            yield (
-                "system_name_taken",
-                f"Another station polls the same name: {notices.listed(clashes)}. {cure}",
+            yield Notice(
+                "system_name_taken", f"Another station polls the same name: {listed(clashes)}. {cure}"
             )
 
     @property
@@ -116,7 +122,7 @@ class Outbox:
         except OSError as error:
             self._hold_in_memory(items, error)
         else:
-            self.spool_problem = None
+            self._spool_problem = None
         self.on_put()
 
     def deliver(self) -> None:
@@ -176,9 +182,9 @@ class Outbox:
 
     def _hold_in_memory(self, items: Sequence[Item], error: OSError) -> None:
         problem = f"Cannot write to the spool: {error.strerror}. Check the disk of the service's folder."
-        if problem != self.spool_problem:
+        if problem != self._spool_problem:
             _log.error("%s", problem)
-        self.spool_problem = problem
+        self._spool_problem = problem
         with self._lock:
             kept = items[: max(_MAX_IN_MEMORY - len(self._unspooled), 0)]
             self._unspooled += kept

@@ -9,9 +9,9 @@ from analysis import Notice
 from analysis.energy import DAY_US, HOUR_US, Quality, midnights_us
 from analysis.energy.days import Floats, Ints
 from analysis.energy.shortfall import HISTORY_DAYS, shortfalls
-from analysis.energy.sun import Sun
 from analysis.notices import listed
 from config import Station
+from daq.instruments.meter_checks import sun_of
 from daq.service.alerts import Trouble
 from daq.service.outbox import Outbox
 from daq.store import DailyStore, Database, ReadingStore, ResultStore
@@ -32,10 +32,6 @@ _DOUBTS = {
 _SPOIL_HEALTH = ("no_output", "energy_doubtful")
 _CODES = (*_SPOIL_HEALTH, "low_output", "readings_in_future")
 _MOST_MESSAGES = 3
-
-
-def sun_of(station: Station) -> Sun:
-    return Sun(station.site.timezone, station.site.latitude_deg, station.site.longitude_deg)
 
 
 class OutputWatch:
@@ -101,9 +97,8 @@ class OutputWatch:
         produces = kwh > np.maximum(_NO_OUTPUT_KWH, _NO_OUTPUT_SHARE * most_kwh)
 
         is_sunlit = bool((daylight[-_DEAD_DAYS - 1 : -1] > _LEAST_DAYLIGHT).all())
-        is_unheard = (quality[:, -_DEAD_DAYS - 1 :] == _MISSING).all(axis=1) & (quality != _MISSING).any(
-            axis=1
-        )
+        is_stored = quality != _MISSING
+        is_unheard = is_stored.any(axis=1) & ~is_stored[:, -_DEAD_DAYS - 1 :].any(axis=1)
         self.unheard = frozenset(np.array(self._names, object)[is_unheard & is_sunlit])
         for name, made, flags in zip(self._names, produces, quality, strict=True):
             # Days without readings neither raise a trouble nor end it.
@@ -138,10 +133,8 @@ class OutputWatch:
 
     def _load(self, database: Database, first: int, today: int) -> tuple[Floats, Ints]:
         """A row for each meter, and a column for each day."""
-        shape, rows = (
-            (len(self._names), today - first + 1),
-            {self._outbox.stored_name(name): at for at, name in enumerate(self._names)},
-        )
+        shape = len(self._names), today - first + 1
+        rows = {self._outbox.stored_name(name): at for at, name in enumerate(self._names)}
         kwh, quality = np.full(shape, np.nan), np.full(shape, _MISSING, np.int64)
         stored = DailyStore(database, derive=False).stream(
             systems=list(rows), start=_date(first), end=_date(today)

@@ -26,7 +26,7 @@ class OrientationWatch:
         sensor = self._ports.drivers.orientation
         assert sensor
         with if_free(self._ports.turn(sensor)) as is_free:
-            if is_free and not self.condition.is_resting:
+            if is_free and not self.condition.is_backing_off:
                 try:
                     self.condition.succeeded(sensed_angles(self._station, sensor, self._clock.now()))
                 except (InstrumentError, AddressError) as error:

@@ -61,10 +61,7 @@ class Service:
             clock or station_clock(station), station.simulation.start if station.simulation else None
         )
         self.instance = uuid.uuid4().hex
-        self._about = {
-            "version": version("heliodaq"),
-            "started": self.clock.now(),
-        }
+        self._version, self._started = version("heliodaq"), self.clock.now()
         self._closing = threading.Event()
         self._is_stopping = False
         self._ports = Ports(station, self.clock.source)
@@ -97,9 +94,7 @@ class Service:
                 self._alerts = Alerts(self.station, alerts_file(self.station), journal, self._troubles)
                 self._add("alerts", self._alerts.review, _ALERT_S)
             self._scheduler = Scheduler(self.clock, self._jobs, self._after_clock_step)
-            self._outbox.journal.note(
-                "service", "service_started", f"heliodaq {self._about['version']} started."
-            )
+            self._outbox.journal.note("service", "service_started", f"heliodaq {self._version} started.")
             self._scheduler.start()
             stack.callback(self._shut_down)
             self._open = stack.pop_all()
@@ -170,8 +165,14 @@ class Service:
                 "A sweep or another check is using the instruments. Check again when it has ended."
             )
         try:
+            down = {each.source for each in self._conditions if each.state == "down"}
+            # An inverter that failed by day is not asleep now.
+            meters = tuple(
+                each.model_copy(update={"sleeps_at_night": False}) if each.key in down else each
+                for each in self.station.meters
+            )
             return check_with_tracker(
-                self.station,
+                self.station.model_copy(update={"meters": meters}),
                 self._ports.drivers,
                 self.clock.answering(),
                 lambda: SweepStore(self.database()),
@@ -188,21 +189,8 @@ class Service:
     def health(self) -> dict[str, Any]:
         """From memory: it waits for no instrument and no database."""
         instruments = [self._describe(condition) for condition in self._conditions]
-        database, faults, run = self._outbox.condition, self._faults(), self.sweeps.find()
-        today = self.clock.now().astimezone(self.station.site.zone).date()
-        warnings = (
-            *faults,
-            *(each for each in self._tracker_notices() if not self._is_fault(each)),
-            *self._symptoms(are_faults=False),
-            self._outbox.warning,
-            self._backups.warning,
-            *self._disks.warnings(),
-            *self._output.notices(spoiling=False),
-            self._alerts and self._alerts.warning,
-            self._fleet.warning,
-            self.bench.notice,
-            *overdue_calibrations(self.bench.mounted, today),
-        )
+        database, run = self._outbox.condition, self.sweeps.find()
+        faults, warnings = self._faults_and_warnings()
         is_ok = not (faults or self.bench.obstacle) and all(
             each.state != "down" for each in (database, *self._conditions)
         )
@@ -211,7 +199,8 @@ class Service:
             "status": "ok" if is_ok else "degraded",
             "station": self.station.name,
             "instance": self.instance,
-            **self._about,
+            "version": self._version,
+            "started": self._started,
             "setup": self.bench.setup,
             "time": self.clock.now(),
             "simulated": self.station.simulation is not None,
@@ -232,7 +221,7 @@ class Service:
             "tracker_request": self._tracker and self._tracker.request,
             "sweep": run and run.to_dict(),
             "fleet_refreshing": self._fleet.is_running or self._fleet.is_asked_for,
-            "warnings": [asdict(each) for each in warnings if each],
+            "warnings": [asdict(each) for each in (*faults, *warnings)],
         }
 
     def _troubles(self) -> Iterable[Trouble]:
@@ -245,35 +234,35 @@ class Service:
         if run and run.progress:
             # The sweep has the port, and would have ended had the instrument been silent.
             described |= {"state": "ok", "ok": True, "problem": None, "down_since": None, "readings": {}}
-            described |= {
-                "last_reading": run.reported,
-                "age_s": (self.clock.now() - run.reported).total_seconds(),
-            }
+            described.update(
+                last_reading=run.reported, age_s=(self.clock.now() - run.reported).total_seconds()
+            )
         return described
 
-    def _tracker_notices(self) -> list[Notice]:
-        return self._tracker.interlock.notices() if self._tracker else []
-
-    def _is_fault(self, notice: Notice) -> bool:
-        """A hold or a lock-out spoils the health where it takes wind protection away."""
-        return self._wind is not None and notice.code != "tracker_crash"
-
-    def _faults(self) -> list[Notice]:
-        faults = [
-            ("tracker_unsafe", self._tracker and self._tracker.alarm),
-            ("tracker_unsafe", self._wind and self._wind.alarm),
-            *((each.code, each.message) for each in self._tracker_notices() if self._is_fault(each)),
-            *self._outbox.faults(),
-            *((each.code, each.message) for each in self._output.notices(spoiling=True)),
-            *(("job_failed", job.problem and f"{job.name}: {job.problem}") for job in self._jobs),
-        ]
-        return [Notice(code, message) for code, message in faults if message] + self._symptoms(
-            are_faults=True
+    def _faults_and_warnings(self) -> tuple[list[Notice], list[Notice]]:
+        """What spoils the health, and what does not."""
+        alarms = (each.alarm for each in (self._tracker, self._wind) if each)
+        faults, warnings = [Notice("tracker_unsafe", alarm) for alarm in alarms if alarm], []
+        for notice in self._tracker.interlock.notices() if self._tracker else ():
+            takes_wind_protection = self._wind and notice.code != "tracker_crash"
+            (faults if takes_wind_protection else warnings).append(notice)
+        faults += [*self._outbox.faults(), *self._output.notices(spoiling=True)]
+        faults += [Notice("job_failed", f"{job.name}: {why}") for job in self._jobs if (why := job.problem)]
+        for symptom in self._collector.symptoms if self._collector else ():
+            (faults if symptom.is_fault else warnings).append(Notice(symptom.code, symptom.message))
+        others = (
+            self._outbox.warning,
+            self._backups.warning,
+            *self._disks.warnings(),
+            *self._output.notices(spoiling=False),
+            self._alerts.warning if self._alerts else None,
+            self._fleet.warning,
+            self.bench.notice,
+            *overdue_calibrations(
+                self.bench.mounted, self.clock.now().astimezone(self.station.site.zone).date()
+            ),
         )
-
-    def _symptoms(self, *, are_faults: bool) -> list[Notice]:
-        symptoms = self._collector.symptoms if self._collector else []
-        return [Notice(each.code, each.message) for each in symptoms if each.is_fault == are_faults]
+        return faults, [*warnings, *filter(None, others)]
 
     def _add(self, name: str, work: Callable[[], object], *times: Grid | Daily | float) -> Job:
         zone, now = self.station.site.zone, self.clock.now()
@@ -293,10 +282,8 @@ class Service:
             self._closing.wait(_GATHER_S)
 
         self._outbox.on_put = self._add("delivery", deliver, _DELIVER_S).call
-        self._backups, self._disks = (
-            Backups(self.station, self._outbox),
-            DiskWatch(self.station, self._outbox),
-        )
+        self._backups = Backups(self.station, self._outbox)
+        self._disks = DiskWatch(self.station, self._outbox)
         backup = self._add("backup", self._backups.make_if_due, self._backups.daily, _MAKE_UP_S)
         self._add("disks", self._disks.look, _CONSIDER_S)
         self._add("service's folder", self._claim.keep, _CONSIDER_S)

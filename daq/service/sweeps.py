@@ -156,8 +156,8 @@ class SweepRunner:
         """
         self._station.rig()
         with self._lock:
-            last = self._runs[-1] if self._runs else None
-            if last and not last.ended.is_set():
+            last = self.find()
+            if self.active:
                 raise SweepRefused(
                     f"A sweep is already running on {self._station.name}. Wait for it, or stop it."
                 )
@@ -169,11 +169,7 @@ class SweepRunner:
                 # Nobody is there to hold the screen.
                 settings = settings.model_copy(update={"shade": False})
             run = SweepRun(
-                last.number + 1 if last else 1,
-                settings,
-                operator,
-                notes,
-                self._outbox.journal.clock,
+                last.number + 1 if last else 1, settings, operator, notes, self._outbox.journal.clock
             )
             run.control.permit, run.resume = permit, resume
             self._runs.append(run)

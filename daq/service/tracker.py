@@ -21,6 +21,7 @@ from daq.sweep.writer import side_files
 from drivers import AddressError, InstrumentError
 from drivers.manual import ManualTracker
 
+_GLANCE_S = 0.05
 _BY_HAND = f"{NOT_STOWED} Stow it by hand."
 _AGAIN = f"A stow is tried up to {MOST_STOW_TRIES} times: keep clear, or press Stop."
 
@@ -151,12 +152,17 @@ class TrackerKeeper:
             if self.interlock.read().driving:
                 self._when_free(lambda: self._close_abandoned(None))
             self._obey()
+            while not self._outbox.await_opening(_GLANCE_S):
+                # A Stop, or a stow for wind, must not wait for the database.
+                if self._requests != requests:
+                    requests = self._requests
+                    self._obey()
             if self._may_be_abandoned:
                 self._recover()
         finally:
             self._note_changes()
             self._requests_tried = requests
-        if self._motor and not self.condition.is_resting and not self._is_ending:
+        if self._motor and not self.condition.is_backing_off and not self._is_ending:
             self._when_free(self._look)
 
     @contextlib.contextmanager

@@ -100,8 +100,8 @@ def _position(station: Station) -> dict[str, float] | None:
 
 
 def _answering_service(station: Station) -> ServiceClient | None:
-    """A service that hangs, lacks its token or has an older station file must not stand in the way of a Stop."""
-    with contextlib.suppress(InstrumentError, ConfigError, SweepRefused):
+    """No hung service, missing token, unreadable address or older station file may stand in the way of a Stop."""
+    with contextlib.suppress(InstrumentError, ConfigError, SweepRefused, OSError):
         return ServiceClient.find(station, timeout_s=_ANSWER_S)
     return None
 

@@ -26,9 +26,11 @@ def refresh(location: str, now: datetime, service_folder: Path) -> None:
 
 def write_report(location: str, folder: Path) -> dict[str, object]:
     """Returns the rates."""
-    from daq.reports.fleet import write_fleet_report
     from daq.studies.stored_fleet import analyse_stored_fleet
 
     result = analyse_stored_fleet(database_at(location), traces=True)
+    # Only now, as data that give no rates need no plotting.
+    from daq.reports.fleet import write_fleet_report
+
     write_fleet_report(result, folder, "Stored systems")
     return result.to_dict()

@@ -46,10 +46,8 @@ def recent(
 
 def _stored(location: str, station: Station, start: datetime, end: datetime) -> Iterator[Record]:
     """The sweep's table, and that of the channels which are read over Modbus."""
-    store, wanted = (
-        LoggerStore(database_at(location)),
-        (station.logger and station.logger.table.casefold(), "modbus"),
-    )
+    store = LoggerStore(database_at(location))
+    wanted = (station.logger and station.logger.table.casefold(), "modbus")
     for name, table in store.tables():
         if name == station.name and table.casefold() in wanted:
             yield from store.stream(name, table, start=start, end=end)

@@ -51,6 +51,7 @@ def test_an_inverter_may_sleep_through_the_night_but_not_the_morning_and_a_meter
                 True,
                 [],
             )
+            assert service.check().ok
             meter.faults.gateway_exception = True
             lab.clock.sleep(HOUR_S)
             until(lambda: states(lab) == ["asleep", "down"])
@@ -60,6 +61,25 @@ def test_an_inverter_may_sleep_through_the_night_but_not_the_morning_and_a_meter
             lab.clock.sleep(12 * HOUR_S)
             until(lambda: lab.instrument("m000")["failures"] > failures)
             assert states(lab) == ["down", "down"]
+            assert all(finding.problems for finding in service.check().findings)
+
+
+def test_check_passes_a_sleeping_inverter_but_no_silent_meter_and_no_wrong_answer(tmp_path):
+    def check():
+        ran = heliodaq("check", lab.file, "--json")
+        return ran.status, [(each["ok"], each["asleep"]) for each in ran.json["instruments"]]
+
+    with meter_lab(tmp_path, 2) as lab:
+        inverter, meter = lab.simulated.meters.values()
+        inverter.faults.gateway_exception = True
+        assert check() == (3, [(False, False), (True, False)])
+        lab.clock.sleep(10 * HOUR_S)
+        ran = heliodaq("check", lab.file)
+        assert (ran.status, "asleep, so not read" in ran.out, "meter_asleep" in ran.err) == (0, True, True)
+        inverter.faults.gateway_exception, inverter.when_idle = False, "all ones"
+        assert check() == (0, [(True, True), (True, False)])
+        inverter.base, meter.faults.gateway_exception = 7, True
+        assert check() == (3, [(False, False), (False, False)])
 
 
 def test_an_inverter_unheard_for_a_week_is_not_asleep_after_a_restart_at_night(tmp_path):

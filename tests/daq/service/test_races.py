@@ -7,6 +7,7 @@ import pytest
 
 from daq.service.outbox import Outbox
 from daq.store import Database, SweepState, SweepStore
+from daq.store.station_writer import StationWriter
 from daq.store.sweeps import SweepHeader
 from daq.sweep.lock import sole_driver
 from daq.sweep.safety import NOT_STOPPED
@@ -66,6 +67,24 @@ def test_a_stop_outranks_a_stow_that_waits_for_the_disk(tmp_path, monkeypatch):
         lab.clock.is_held = lambda: False
         until(lambda: not service.health()["tracker_request"])
         assert (lab.is_at_rest(), lab.is_stowed()) == (True, False)
+
+
+@pytest.mark.parametrize("request_name", ["stop", "stow"])
+def test_the_tracker_does_not_wait_for_a_database_that_is_slow_to_open(tmp_path, monkeypatch, request_name):
+    is_open, database = threading.Event(), StationWriter.database
+    monkeypatch.setattr("daq.service.outbox._OPENING_S", 600)
+    monkeypatch.setattr(StationWriter, "database", lambda writer: is_open.wait() and database(writer))
+    with open_lab(tmp_path) as lab, lab.serving() as service:
+        try:
+            # The first may be carried out before the tracker's job begins to wait.
+            for _ in range(2):
+                lab.world.mount.move_to(Pose(175, 75))
+                getattr(service, request_name)()
+                until(lambda: not service.tracker.request)
+                assert lab.is_at_rest()
+            assert service.health()["database"]["state"] == "starting"
+        finally:
+            is_open.set()
 
 
 def test_stop_and_the_health_do_not_wait_for_the_spools_disk(tmp_path, monkeypatch):
