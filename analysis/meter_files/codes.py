@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.energy.days import Floats
+from analysis.energy.days import Flags, Floats
 
 _ALL_NINES = [10.0**n - last for n in range(2, 13) for last in (1, 0.1, 0.01)]
 _ALL_ONES = [
@@ -24,14 +24,21 @@ def high_of(values: Floats) -> float:
     return float(np.partition(values, place)[place])
 
 
+def may_hold_codes(values: Floats) -> Flags:
+    """For each row of `values`, which may have NaN: a quick look that clears most."""
+    lowest, highest = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
+    is_high = highest >= _SUSPECTS[0]
+    if is_high.any():
+        mean = np.fmax(values, 0).sum(axis=-1) / np.maximum((values == values).sum(axis=-1), 1)
+        is_high &= (highest >= _ODD_RATIO * mean) | (highest[..., None] == _SUSPECTS).any(axis=-1)
+    return np.asarray((lowest < 0) | is_high)
+
+
 def find_codes(values: Floats) -> Floats:
     """The distinct values that are no readings: a code beyond all the rest, or a plunge far below zero."""
-    lowest, highest = values.min(), values.max()
-    if lowest >= 0 and highest < _SUSPECTS.min():
+    if not may_hold_codes(values):
         return values[:0]
-    sizes = np.abs(values)
-    if lowest >= 0 and highest < _ODD_RATIO * sizes.mean() and not (highest == _SUSPECTS).any():
-        return values[:0]
+    lowest, sizes = values.min(), np.abs(values)
     nearest = _SUSPECTS[np.searchsorted(_SUSPECTS[:-1], sizes * (1 - 1e-12))]
     is_listed = (np.abs(nearest - sizes) <= 1e-12 * nearest) | (sizes > _BEYOND_ANY_METER)
     others = values[~is_listed & (values != 0) & ((values != lowest) | (lowest >= 0))]

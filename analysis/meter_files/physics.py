@@ -121,12 +121,17 @@ def value_faults(shape: Shape, kind: str) -> list[Doubt]:
     return doubts
 
 
+def may_change_unit(peaks: Floats) -> Flags:
+    """For each row of `peaks`, which may have NaN: a quick look that clears most."""
+    least = np.fmin.reduce(np.where(peaks > 0, peaks, np.inf), axis=-1)
+    return np.asarray(np.fmax.reduce(peaks, axis=-1) >= 300 * least)
+
+
 def changes_unit(peaks: Floats) -> bool:
     """Two groups of days with nothing between them. Snow gives all sizes, and a dead inverter always the same."""
-    peaks = peaks[peaks > 0]
-    if len(peaks) < 2 or peaks.max() < 300 * peaks.min():
+    if not may_change_unit(peaks):
         return False
-    small, large = _split_at_widest_gap(np.sort(peaks), 0.02, 0.98)
+    small, large = _split_at_widest_gap(np.sort(peaks[peaks > 0]), 0.02, 0.98)
     is_apart = large[0] > 20 * small[-1] and 300 < np.median(large) / np.median(small) < 3000
     return bool(is_apart and len(np.unique(small)) > len(small) / 2)
 

@@ -5,7 +5,7 @@ something to infer or to warn of: other columns, flags, registers, negative syst
 or rows a week apart.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
@@ -16,7 +16,7 @@ import pandas as pd
 
 from analysis.energy.days import DAY_US, Floats, Ints
 from analysis.meter_files import physics
-from analysis.meter_files.codes import find_codes, high_of
+from analysis.meter_files.codes import find_codes, high_of, may_hold_codes
 from analysis.meter_files.layout import Layout, find_layout
 from analysis.meter_files.options import MeterOptions
 from analysis.meter_files.rows import SENTINELS, Names, is_clock_unset
@@ -29,6 +29,7 @@ from analysis.vocabulary import Role, role_of, words_of
 
 LEAST_BYTES = 500_000
 MAX_CELLS = 200_000_000
+_CELLS_AT_ONCE = 50_000
 # These are all wider than inference's own bounds, so that it sees every system of which it would say something.
 _FEWEST_RISES, _MOST_NEGATIVE_SHARE, _SHORTEST_BILL_DAYS = 5, 0.1, 7
 
@@ -59,12 +60,10 @@ def _read(path: Path, options: MeterOptions, zones: Mapping[str, str | None]) ->
         first = next(tables)
         if not _is_plain(first, layout := find_layout(first, options)):
             return None
-        names, columns, parts = (
-            Names(layout.names),
-            [header.column for header in layout.headers],
-            [],
-        )
-        for table in chain([first], tables):
+        names, columns, parts = Names(layout.names), [header.column for header in layout.headers], []
+        rest = chain([first], tables)
+        del first
+        for table in rest:
             stamps = table.stamps(layout.time)
             if not stamps.date_only or table.notices:
                 return None
@@ -73,6 +72,7 @@ def _read(path: Path, options: MeterOptions, zones: Mapping[str, str | None]) ->
             )
             if layout.names and layout.site:
                 add_sites(sites, table, names_in(table, layout.names), layout.site)
+        del table, rest
     walls, codes, values = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     day, dates = pd.factorize(walls, sort=True)
     systems = names.texts if layout.names else [column.label for column in columns]
@@ -94,10 +94,11 @@ def _read(path: Path, options: MeterOptions, zones: Mapping[str, str | None]) ->
         return None
     codes_left_out = _blank_sentinels(kwh)
     days, given = dates.view(np.int64) // DAY_US, options.table.timezone and zone_name(options.table.timezone)
-    if not all(
-        _is_daily_energy(days, own, zones.get(name) or given) for name, own in zip(systems, kwh, strict=True)
-    ):
+    if not all(_is_daily_energy(days, kwh[row]) for row in _doubtful_rows(days, kwh)):
         return None
+    for name, own in zip(systems, kwh, strict=True):
+        if physics.peaks_in_winter(days, own, zones.get(name) or given):
+            return None
     return PlainDays(pd.DataFrame(kwh.T, pd.DatetimeIndex(dates), systems, copy=False), sites, codes_left_out)
 
 
@@ -123,7 +124,19 @@ def _blank_sentinels(kwh: Floats) -> int:
     return count
 
 
-def _is_daily_energy(days: Ints, kwh: Floats, zone: str | None) -> bool:
+def _doubtful_rows(days: Ints, kwh: Floats) -> Iterator[int]:
+    """Clears most systems at a glance, many at a time: output that often falls overnight is no register or bill."""
+    step, is_next_day = max(_CELLS_AT_ONCE // len(days), 1), np.diff(days) == 1
+    for start in range(0, len(kwh), step):
+        part = kwh[start : start + step]
+        is_lit = part > 0
+        falls = (part[:, 1:] * (1 + JITTER) < part[:, :-1]) & is_lit[:, 1:] & is_next_day
+        is_doubtful = 3 * falls.sum(axis=1, dtype=np.int32) <= is_lit.sum(axis=1, dtype=np.int32)
+        is_doubtful |= may_hold_codes(part) | physics.may_change_unit(part)
+        yield from start + np.flatnonzero(is_doubtful)
+
+
+def _is_daily_energy(days: Ints, kwh: Floats) -> bool:
     if not (is_known := np.isfinite(kwh)).all():
         days, kwh = days[is_known], kwh[is_known]
         if len(days) < 2:
@@ -138,4 +151,4 @@ def _is_daily_energy(days: Ints, kwh: Floats, zone: str | None) -> bool:
     rises = np.count_nonzero(sizes[1:] > sizes[:-1])
     if rises > _FEWEST_RISES and rises > 2 * np.count_nonzero(sizes[1:] * (1 + JITTER) < sizes[:-1]):
         return False
-    return not (len(find_codes(kwh)) or physics.changes_unit(kwh) or physics.peaks_in_winter(days, kwh, zone))
+    return not (len(find_codes(kwh)) or physics.changes_unit(kwh))

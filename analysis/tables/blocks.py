@@ -1,4 +1,4 @@
-"""Checked rows, and pandas' C parser on them."""
+"""Checked rows, and the quick parsers on them."""
 
 import io
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from analysis.tables.spellings import LONGEST_STAMP
 Coded = tuple[NDArray[Any], NDArray[Any]]
 """For each row a place in a list of texts, and that list."""
 
-# Stating any column's type costs pandas some time for every column.
-_WIDEST_TYPED = 100
+# Beyond this many columns, the time that pandas takes for each one counts, and more so if any has a stated type.
+_WIDE = 100
 _LONGEST_DATE = 12
 _SPARE_BYTES = 8
 
@@ -33,31 +33,58 @@ class Block:
     layout: Layout
     progress: float
     _parsed: pd.DataFrame | None = None
+    _wide_numbers: NDArray[np.float64] | None = None
+    """A wide table's last columns, if all are plain numbers. `_parsed` then has only those before them."""
 
-    def parsed(self, decimal: str) -> pd.DataFrame:
-        """Columns of plain numbers as numbers, and the others as text."""
+    def parse(self, decimal: str | None) -> pd.DataFrame:
+        """Columns of plain numbers as numbers, and the others as text. `decimal` is None if the mark is open."""
         if self._parsed is None:
             texts = [c for c in self.layout.columns if c.kind in ("time", "clock", "text")]
-            types = {column.index: self._quickest_type(column) for column in texts}
+            data, width, labels = self.data, self.layout.width, texts[-1].index + 1 if texts else 0
+            if decimal and 0 < labels < _WIDE < width - labels and b'"' not in data:
+                from analysis.tables.wide_rows import parse_wide_rows
+
+                if rows := parse_wide_rows(data, self.separator, decimal, labels, width):
+                    (data, self._wide_numbers), width = rows, labels
             self._parsed = self._read(
-                dtype=types if self.layout.width <= _WIDEST_TYPED else None,
-                decimal=decimal,
+                data,
+                dtype={c.index: self._quickest_type(c) for c in texts} if width <= _WIDE else None,
+                decimal=decimal or ".",
                 keep_default_na=False,
                 na_values=MISSING_SPELLINGS,
             )
         return self._parsed
 
+    def fill_plain(self, out: NDArray[np.float64], indices: list[int], decimal: str | None) -> list[int]:
+        """Fills `out` from the columns of plain numbers, and returns the places of the others."""
+        frame, wide = self.parse(decimal), self._wide_numbers
+        kinds = [dtype.kind for dtype in frame.dtypes]
+        # With no evidence for the mark, 1.234 needs a closer look.
+        trusted = "iuf" if decimal else "iu"
+        plain = [place for place, i in enumerate(indices) if i < len(kinds) and kinds[i] in trusted]
+        if plain:
+            out[:, plain] = frame.take([indices[place] for place in plain], axis=1).to_numpy(float)
+        if wide is not None:
+            places = [place for place, index in enumerate(indices) if index >= len(kinds)]
+            sources = np.array([indices[place] - len(kinds) for place in places], int)
+            if len(places) == len(indices) == wide.shape[1] and (np.diff(sources) == 1).all():
+                out[:] = wide
+            else:
+                out[:, places] = wide[:, sources]
+            plain += places
+        return sorted(set(range(len(indices))).difference(plain))
+
     def texts(self, indices: list[int]) -> list[Coded]:
         """These columns as written."""
         found = {index: self._parsed_text(index) for index in indices}
         if rest := [index for index, coded in found.items() if coded is None]:
-            frame = self._read(usecols=rest, dtype=object, na_filter=False)
+            frame = self._read(self.data, usecols=rest, dtype=object, na_filter=False)
             found |= {index: pd.factorize(frame[index].to_numpy()) for index in rest}
         return [coded for index in indices if (coded := found[index])]
 
     def _parsed_text(self, index: int) -> Coded | None:
         """None where parsing has lost a spelling."""
-        if self._parsed is None:
+        if self._parsed is None or index not in self._parsed:
             return None
         column = self._parsed[index]
         if isinstance(column.dtype, pd.CategoricalDtype):
@@ -69,7 +96,7 @@ class Block:
 
     def stamp_texts(self, index: int) -> Coded:
         """As `texts`, but as an array of ASCII bytes where that is exact."""
-        if self._parsed is not None and self._parsed[index].dtype.kind == "S":
+        if self._parsed is not None and index in self._parsed and self._parsed[index].dtype.kind == "S":
             cells = self._parsed[index].to_numpy()
             letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
             if not letters[:, -1].any() and letters.max() < 128:
@@ -86,9 +113,9 @@ class Block:
             return "category"
         return "object" if column.kind == "text" else f"S{longest + _SPARE_BYTES}"
 
-    def _read(self, **settings: Any) -> pd.DataFrame:
+    def _read(self, data: bytes, **settings: Any) -> pd.DataFrame:
         frame: pd.DataFrame = pd.read_csv(
-            io.BytesIO(self.data),
+            io.BytesIO(data),
             sep=self.separator,
             header=None,
             skipinitialspace=True,

@@ -34,6 +34,13 @@ def kind_of(cell: str) -> str:
     return _kind_of_shape(cell.strip()[:100].translate(_ANY_DIGIT))
 
 
+def kinds_of(cells: list[str]) -> list[str]:
+    """`kind_of` each cell. A wide row has few shapes."""
+    shapes = "\0".join(cells).translate(_ANY_DIGIT).split("\0")
+    shapes = shapes if len(shapes) == len(cells) else cells
+    return list(map({shape: kind_of(shape) for shape in set(shapes)}.__getitem__, shapes))
+
+
 @lru_cache(maxsize=4096)
 def _kind_of_shape(text: str) -> str:
     # In a header, x is a name.
@@ -47,7 +54,7 @@ def _kind_of_shape(text: str) -> str:
 
 
 def filled(cells: list[str]) -> list[str]:
-    return [cell for cell in map(str.strip, cells) if cell]
+    return list(filter(None, map(str.strip, cells)))
 
 
 def is_total(cell: str) -> bool:

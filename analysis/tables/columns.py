@@ -20,7 +20,9 @@ _BRACKET = re.compile(r"(.*)(?:\(([^()]*)\)|\[([^\[\]]*)\])", re.DOTALL)
 _NOT_SUFFIXES = frozenset({"year", "day", "month", "yr", "y", "oc", "days", "amp", "rad"})
 _LETTER_UNITS = {"temp|^t(_?(mod|amb|air|cell)[a-z]*)?$": "cfk", "power|pm|^p(_?[ad]c)?$": "w"}
 _UNIT_WITHIN = re.compile(r"[(\[]([km]?wh?|°[cf]|ma)[)\]]|^([km]?wh|kw)[ _]", re.IGNORECASE)
-_LETTERS_AND_NUMBER = re.compile("(?!wm2)[a-z]{0,2}[0-9]+", re.IGNORECASE | re.ASCII)
+# Names such as PV017 fill the widest tables. Only units such as W/m2, W/meter2 and m s-1 end in a digit.
+_NUMBERED_NAME = re.compile(r".*[^\W_mr][0-9]", re.IGNORECASE | re.ASCII)
+_WORD = re.compile(r"[^\W_]+")
 _LISTED = 25
 
 
@@ -40,7 +42,7 @@ class Column:
     parts: tuple[tuple[str, int], ...] = ()
     """For a time spread over columns of numbers: the further ones, such as ("month", 1)."""
 
-    @cached_property
+    @property
     def stem(self) -> str:
         """`name` without a unit at its end."""
         return _split_suffix(self.label)[0]
@@ -54,11 +56,10 @@ class Column:
         return replace(self, unit=known_unit(unit) or unit)
 
 
+@lru_cache(maxsize=2 * MAX_COLUMNS)
 def normalise(text: str) -> str:
     """Lower case, with one underscore between words: "Module Temp." becomes "module_temp"."""
-    if text.isascii() and text.isalnum():
-        return text.lower()
-    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+    return "_".join(_WORD.findall(unicodedata.normalize("NFKC", text).casefold()))
 
 
 def make_column(index: int, header: str, unit: str | None, kind: str, above: tuple[str, ...] = ()) -> Column:
@@ -81,7 +82,7 @@ def _unit_in_name(label: str, name: str) -> str | None:
 
 def _split_bracket(header: str) -> tuple[str, str | None]:
     text = unicodedata.normalize("NFC", header).replace("\uff08", "(").replace("\uff09", ")")
-    if not (match := _BRACKET.fullmatch(text)):
+    if not (match := text.endswith((")", "]")) and _BRACKET.fullmatch(text)):
         return text, None
     label, inside = match[1].strip(" _"), (match[2] or match[3] or "").strip()
     if inside in ("", "-") or order_in_header(inside):
@@ -93,9 +94,8 @@ def _split_bracket(header: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=2 * MAX_COLUMNS)
 def _split_suffix(label: str) -> tuple[str, str | None]:
     """ "poa_w_m2" gives "poa" and "W/m2"."""
-    # Names such as s17 and WR12 fill the widest tables. Only Wm2 is a unit.
-    if _LETTERS_AND_NUMBER.fullmatch(label):
-        return label.lower(), None
+    if _NUMBERED_NAME.fullmatch(label):
+        return normalise(label), None
     starts = [0, *(gap.end() for gap in re.finditer(r"[\s_,/-]+|(?<=[a-z]{2})(?=[A-Z])", label))]
     for start in starts[-3:]:
         suffix = label[start:]

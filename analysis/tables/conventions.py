@@ -58,9 +58,9 @@ class Conventions:
         return None
 
     @cached_property
-    def quick_mark(self) -> str:
-        """The mark for pandas. A column that does not fit it is read cell by cell."""
-        return "." if self.has_plain_points else self.decimal or "."
+    def quick_mark(self) -> str | None:
+        """The mark for the quick parsers, if it is sure. A column that does not fit it is read cell by cell."""
+        return "." if self.has_plain_points else self.decimal
 
     @cached_property
     def has_plain_points(self) -> bool:

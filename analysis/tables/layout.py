@@ -8,7 +8,7 @@ from itertools import dropwhile, takewhile
 
 from analysis.notices import InputError
 from analysis.tables import problems
-from analysis.tables.cells import VALUES, Row, cell_at, filled, is_comment, is_total, kind_of
+from analysis.tables.cells import VALUES, Row, cell_at, filled, is_comment, is_total, kind_of, kinds_of
 from analysis.tables.columns import TIME_NAMES, Column, make_column, matching
 from analysis.tables.naming import name_columns, unit_in_units_row
 from analysis.tables.problems import EmptyTableError, Log
@@ -111,16 +111,15 @@ def _column_kinds(rows: Sequence[Row]) -> list[str]:
     rows = [row for row in rows if len(filled(row.cells)) > 1 or _has_value(row)] or rows
     width = max(len(row.cells) for row in rows)
     kinds = []
-    for cells in zip(*(row.cells + [""] * (width - len(row.cells)) for row in rows), strict=True):
-        found = [kind_of(cell) for cell in cells if cell]
-        if found and found.count(found[0]) == len(found):
-            kinds.append(found[0])
+    by_row = (kinds_of(row.cells) + ["empty"] * (width - len(row.cells)) for row in rows)
+    for index, found in enumerate(zip(*by_row, strict=True)):
+        if len(distinct := set(found) - {"empty"}) < 2:
+            kinds.append(distinct.pop() if distinct else "empty")
             continue
         counts = Counter(found)
         if counts["number"]:
-            counts["text"] -= cells.count("x") + cells.count("X")
-        kind = max((*VALUES, "text"), key=counts.__getitem__)
-        kinds.append(kind if counts[kind] else "empty")
+            counts["text"] -= sum(cell_at(row, index) in ("x", "X") for row in rows)
+        kinds.append(max((*VALUES, "text"), key=counts.__getitem__))
     return kinds
 
 
@@ -129,10 +128,9 @@ def _has_value(row: Row) -> bool:
 
 
 def _is_data(row: Row, kinds: list[str]) -> bool:
-    typed = [index for index, kind in enumerate(kinds) if kind in VALUES]
-    found = [kind_of(cell_at(row, index)) for index in typed]
     if "time" in kinds:
         return kind_of(cell_at(row, kinds.index("time"))) == "time"
+    found = [kind_of(cell_at(row, index)) for index, kind in enumerate(kinds) if kind in VALUES]
     # Dates above columns of numbers are their names.
     if 2 * found.count("time") > len(found):
         return False
@@ -156,10 +154,12 @@ def _first_data_row(rows: list[Row], kinds: list[str], log: Log) -> int:
 
 
 def _spans_table(row: Row, kinds: list[str]) -> bool:
+    if len(filled(row.cells)) > 1:
+        return True
     used = [index for index, kind in enumerate(kinds) if kind != "empty"]
     rest = used[1:] or used
     count = sum(bool(cell_at(row, index)) for index in rest)
-    return 2 * count >= len(rest) or len(filled(row.cells)) > 1
+    return 2 * count >= len(rest)
 
 
 def _header_rows(above: list[Row], kinds: list[str]) -> list[Row]:

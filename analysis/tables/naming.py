@@ -19,7 +19,9 @@ from analysis.tables.units import as_unit, quantity_of
 _NO_UNIT = re.compile(
     r"|-+|n/a|ts|rn|units?:?|einheit|text|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+", re.IGNORECASE
 )
+_TIME_WORD = re.compile("date|time|datum|zeit")
 _LETTER_IN_BRACKETS = re.compile(r".+[(\[] *[A-Za-z]\d? *[)\]]")
+_BEYOND_FIGURES = re.compile(r"[^-+0-9.,:/ ]")
 _QUANTITY = re.compile(
     r"curr|volt|temp|power|peak|max|min|mean|avg|amb|air|outside|cell|sun|dur|time|hour|wind|rain|snow|irr|insol|"
     r"prod|yield|gen|output|solar|strom|spann|leist|^(pv|[ad]c|[iuvpt](_?(sc|oc|mpp?|[ad]c|c|mod\w*))?)(_|\d|$)"
@@ -37,19 +39,20 @@ def name_columns(
 ) -> list[Column]:
     """A column with neither name nor values is left out, unless `keep_unnamed`."""
     headers = _headers(names, [row for row in header if row not in (names, units)], len(kinds))
+    described, typed_units = [row for row in header if row is not names], _units_in_cells(data, kinds)
     columns = []
     for index, kind in enumerate(kinds):
         text, unit_cell = headers[index], cell_at(units, index)
         if not text and kind == "empty" and not (keep_unnamed and index):
             continue
         unit = unit_in_units_row(unit_cell)
-        unit = (unit_cell if unit is None else unit) or _unit_in_cells(data, index, kind)
-        above = tuple(filled([cell_at(row, index) for row in header if row is not names]))
+        unit = (unit_cell if unit is None else unit) or typed_units.get(index)
+        above = tuple(filled([cell_at(row, index) for row in described])) if described else ()
         if not text and order_in_header(unit_cell):
             text = "time"
         columns.append(make_column(index, text or f"column {index + 1}", unit, kind, above))
     columns = _mark_numeric_times(columns, data, has_header=names is not None)
-    columns = _letters_as_names(join_parts(columns, data), units, data)
+    columns = _letters_as_names(join_parts(columns, data), units, data, typed_units)
     clocks = [column for column in columns if column.kind == "clock"]
     return [_with_clock(c, clocks, data) if c.kind == "time" and clocks else c for c in columns]
 
@@ -90,18 +93,23 @@ def _carried_right(cells: Iterable[str]) -> Iterator[str]:
         yield last
 
 
-def _unit_in_cells(data: list[Row], index: int, kind: str) -> str | None:
-    if kind != "number":
-        return None
-    units = [split_unit(cell)[1] for row in data[:8] if (cell := cell_at(row, index))]
-    return max(units, key=units.count) if any(units) else None
+def _units_in_cells(data: list[Row], kinds: list[str]) -> dict[int, str | None]:
+    """By column, the unit that most of its first numbers are typed with, as in "5.2 kWh"."""
+    rows = data[:8]
+    if not any(_BEYOND_FIGURES.search("".join(row.cells)) for row in rows):
+        return {}
+    found = {
+        index: [split_unit(cell)[1] for row in rows if (cell := cell_at(row, index))]
+        for index, kind in enumerate(kinds)
+        if kind == "number"
+    }
+    return {index: max(units, key=units.count) for index, units in found.items() if any(units)}
 
 
 def _mark_numeric_times(columns: list[Column], data: list[Row], *, has_header: bool) -> list[Column]:
     """20240131, serial days and Unix time are times where the name or the place says so."""
     numeric = [column for column in columns if column.kind == "number"]
-    words = ("date", "time", "datum", "zeit")
-    suspects = {c.index for c in numeric if c.name in TIME_NAMES or any(word in c.name for word in words)}
+    suspects = {c.index for c in numeric if c.name in TIME_NAMES or _TIME_WORD.search(c.name)}
     if columns and not has_header and columns[0].kind == "number" and all(c.kind != "time" for c in columns):
         suspects.add(columns[0].index)
 
@@ -114,7 +122,9 @@ def _mark_numeric_times(columns: list[Column], data: list[Row], *, has_header: b
     return [replace(c, kind="time") if c.index in suspects and holds_times(c.index) else c for c in columns]
 
 
-def _letters_as_names(columns: list[Column], units: Row | None, data: list[Row]) -> list[Column]:
+def _letters_as_names(
+    columns: list[Column], units: Row | None, data: list[Row], typed_units: dict[int, str | None]
+) -> list[Column]:
     """In a table of days with a column for each system, "Barn (A)" and "Barn [east]" are names, not units."""
     if len(columns) < 2 or columns[0].kind != "time" or columns[0].name == "time":
         return columns
@@ -132,9 +142,7 @@ def _letters_as_names(columns: list[Column], units: Row | None, data: list[Row])
         return is_word or bool(_LETTER_IN_BRACKETS.fullmatch(column.header))
 
     def as_name(column: Column) -> Column:
-        unit = unit_in_units_row(cell_at(units, column.index)) or _unit_in_cells(
-            data, column.index, column.kind
-        )
+        unit = unit_in_units_row(cell_at(units, column.index)) or typed_units.get(column.index)
         return replace(column, label=column.header, name=normalise(column.header), unit=unit)
 
     return [as_name(column) if is_name(column) else column for column in columns]

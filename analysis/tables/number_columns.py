@@ -22,23 +22,16 @@ def fill_numbers(
     out: Floats, block: Block, columns: Sequence[Column], unit: str | None, file: Conventions
 ) -> list[tuple[int, Column, str]]:
     """Fills `out`, in each column's own unit or else in `unit`. Returns row, column and text of bad cells."""
-    frame = block.parsed(file.quick_mark)
-    kinds = [dtype.kind for dtype in frame.dtypes]
-    # With no evidence for the mark, 1.234 needs a closer look.
-    trusted = "iuf" if file.has_plain_points or file.decimal else "iu"
-    plain = [place for place, column in enumerate(columns) if kinds[column.index] in trusted]
-    if plain:
-        out[:, plain] = frame.take([columns[place].index for place in plain], axis=1).to_numpy(float)
-    others = sorted(set(range(len(columns))).difference(plain))
+    others = block.fill_plain(out, [column.index for column in columns], file.quick_mark)
     bad = []
     for place, (codes, texts) in zip(others, block.texts([columns[p].index for p in others]), strict=True):
         column = columns[place]
         out[:, place], unreadable = _cell_by_cell((codes, texts), block, column, column.unit or unit, file)
         bad += [(row, column, texts[codes[row]].strip()) for row in np.flatnonzero(unreadable).tolist()]
-    infinite = np.isinf(out)
-    for row in np.flatnonzero(infinite.any(axis=1)):
-        file.log.add("infinite_value", "an infinite value was read as missing.", int(block.lines[row]))
-    out[infinite] = np.nan
+    if (infinite := np.isinf(out)).any():
+        for row in np.flatnonzero(infinite.any(axis=1)):
+            file.log.add("infinite_value", "an infinite value was read as missing.", int(block.lines[row]))
+        out[infinite] = np.nan
     return sorted(bad, key=lambda cell: cell[0])
 
 

@@ -54,6 +54,16 @@ class RowFilter:
         starts += [r"\n", "#", "//", "```", rf"(?i:{TOTAL_WORDS})[a-zA-Z]{{0,5}}(?![\w-])"]
         return re.compile(rf'\n[ \t"{self._separator}]*+(?:{"|".join(starts)})'.encode())
 
+    def _has_odd_row(self, data: bytes) -> bool:
+        if self._kinds.get(0) in VALUES:
+            letters = np.frombuffer(data, np.uint8)
+            if (
+                data[:1].isdigit()
+                and (letters[np.flatnonzero(letters[:-1] == ord("\n")) + 1] - ord("0") < 10).all()
+            ):
+                return False
+        return bool(self._odd_row.search(b"\n" + data))
+
     def from_text(self, blocks: Iterable[bytes]) -> Iterator[Piece]:
         line, carried = 1, b""
         for block in blocks:
@@ -92,7 +102,7 @@ class RowFilter:
         skeleton = data.translate(None, self._not_skeleton).replace(b'""', b"")
         count = skeleton.count(b"\n")
         regular = len(skeleton) == count * len(self._row_skeleton) and skeleton == self._row_skeleton * count
-        if regular and not self._odd_row.search(b"\n" + data):
+        if regular and not self._has_odd_row(data):
             yield data, np.arange(line, line + count)
             return line + count, b""
         middle = data.rfind(b"\n", 0, len(data) // 2) + 1

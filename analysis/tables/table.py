@@ -139,7 +139,7 @@ class Table:
         parts = []
         for block in self._blocks:
             if column.kind == "text":
-                block.parsed(self._file.quick_mark)
+                block.parse(self._file.quick_mark)
             codes, texts = block.texts([column.index])[0]
             places = np.zeros(len(texts), np.int32)
             for code in pd.unique(codes).tolist():

@@ -22,7 +22,7 @@ def read_stamps(
     block: Block, column: Column, file: Conventions, *, relative: bool
 ) -> tuple[Times, NDArray[np.float64], bool]:
     """Clock readings (NaT where unreadable), offsets in seconds, and whether any has a time of day."""
-    block.parsed(file.quick_mark)
+    block.parse(file.quick_mark)
     places = dict(column.parts) | (
         {"year": column.index} if dict(column.parts).keys() & {"month", "day_of_year"} else {}
     )

@@ -96,6 +96,29 @@ def test_a_wide_table_with_late_starters(read):
     assert table.times(table.time_column())[-1].day == 2
 
 
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ",")])
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        *[("", np.nan), ("n/a", np.nan), (" NA", np.nan), ("inf", np.nan), ("+7", 7), ("1 250", 1250)],
+        *[("1e3", 1000), ("nan(1)", None), ("0x10", None), ("7 V", None)],
+    ],
+)
+def test_a_wide_table_gives_each_cell_as_a_narrow_one_would(read, separator, mark, cell, expected):
+    truth = np.random.default_rng(0).uniform(0, 90, (4, 120)).round(2)
+    rows = [[f"2024-01-0{n + 1}", *(f"{v}".replace(".", mark) for v in own)] for n, own in enumerate(truth)]
+    rows[-1][-1], truth[-1, -1] = cell, expected
+    table, bad = (
+        read("".join(separator.join(r) + "\n" for r in [["date", *(f"s{n}" for n in range(120))], *rows])),
+        [],
+    )
+    np.testing.assert_array_equal(table.numbers(table.columns[1:], bad=bad), truth)
+    assert [(each.line, each.text) for each in bad] == [(5, cell)] * (expected is None)
+    np.testing.assert_array_equal(table.numbers(table.columns[9:2:-3]), truth[:, 8:1:-3])
+    assert table.text(table.columns[1])[0] == rows[0][1]
+    assert table.stamps(table.columns[0]).wall.day.tolist() == [1, 2, 3, 4]
+
+
 def test_names_that_become_numbers_after_the_first_rows_stay_as_written(save):
     path = save("system,x\n" + "Roof,1\n" * 1200 + "007,1\n" * 900 + "TRUE,1\n" * 900)
     chunks = stream_table(path, chunk_bytes=2000)
