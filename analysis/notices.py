@@ -20,3 +20,9 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     """For a message: "a, b and 3 more"."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def one_line(text: str, most: int | None = None) -> str:
+    """A user's text as a label: printable, and cut to `most` characters with an ellipsis."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if most is None or len(text) <= most else text[: most - 1] + "…"

@@ -8,6 +8,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from analysis.notices import one_line
+
 __all__ = [
     "BLUE",
     "GREY",
@@ -48,9 +50,7 @@ def add_axes(figure: Figure, box: tuple[float, float, float, float], y_label: st
 
 def set_title(axes: Axes, text: str) -> None:
     """A title that may be a user's text: never mathtext, one line, and short enough to fit."""
-    text = "".join(character if character.isprintable() else " " for character in text)
-    if len(text) > _MAX_TITLE_CHARACTERS:
-        text = text[: _MAX_TITLE_CHARACTERS - 1] + "…"
+    text = one_line(text, _MAX_TITLE_CHARACTERS)
     axes.set_title(text, loc="left", fontsize=FONT_PT + 1, fontweight="bold", parse_math=False)
 
 
