@@ -113,6 +113,10 @@ class Radiometers(Section):
     edni: Pyrheliometer
     ediff: Radiometer | None = None
 
+    def by_key(self) -> dict[str, Radiometer]:
+        """Those that the station has."""
+        return {key: meter for key, meter in vars(self).items() if meter}
+
 
 class CurrentTransducer(Channel):
     """Logged in mV. Current = (signal - offset) × gain. Without a gain it is read over Modbus in A."""

@@ -119,7 +119,7 @@ class Station(Section):
 
     def channels(self) -> dict[str, Channel]:
         """Every channel, by the name of its column in a sweep table."""
-        found: dict[str, Channel] = {key: meter for key, meter in self.radiometers or () if meter}
+        found: dict[str, Channel] = dict(self.radiometers.by_key()) if self.radiometers else {}
         for module in self.modules:
             found[f"isc_{module.name}"] = module.isc
             found[f"tc_{module.name}"] = module.tc

@@ -44,9 +44,7 @@ class SimulatedClock:
         self._lock = threading.Lock()
 
     def now(self) -> datetime:
-        with self._lock:
-            start = self._start
-        return start + timedelta(seconds=self.monotonic())
+        return self._start + timedelta(seconds=self.monotonic())
 
     def monotonic(self) -> float:
         ran_s = 0.0 if self._real_origin_s is None else time.monotonic() - self._real_origin_s

@@ -1,10 +1,11 @@
 """The mechanics of a two-axis tracker: slew, backlash, a pointing error and end switches."""
 
-import bisect
+import operator
 import threading
 from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from drivers.clock import Clock
 from drivers.roles import Pose, Travel
@@ -23,6 +24,22 @@ class _Leg:
     encoder: Pose
     load: Pose
     target: Pose
+    play_deg: float
+
+    def encoder_and_load(self, reach_deg: float) -> tuple[Pose, Pose]:
+        """Once the axes have had time to turn this far."""
+        length_deg, arrived = self._end
+        if reach_deg >= length_deg:
+            return arrived
+        return self._with_load(_within(reach_deg, of=self.encoder, nearest=self.target))
+
+    @cached_property
+    def _end(self) -> tuple[float, tuple[Pose, Pose]]:
+        turns_deg = map(operator.sub, vars(self.target).values(), vars(self.encoder).values())
+        return max(map(abs, turns_deg)), self._with_load(self.target)
+
+    def _with_load(self, encoder: Pose) -> tuple[Pose, Pose]:
+        return encoder, _within(self.play_deg, of=encoder, nearest=self.load)
 
 
 class Mount:
@@ -50,7 +67,7 @@ class Mount:
         self._pointing_error = pointing_error
         self._target = start
         self._jammed = False
-        self._legs = deque([_Leg(clock.now(), start, start, start)], maxlen=_REMEMBERED_LEGS)
+        self._legs = deque([_Leg(clock.now(), start, start, start, self._play_deg)], maxlen=_REMEMBERED_LEGS)
         self._lock = threading.RLock()
 
     def move_to(self, pose: Pose) -> None:
@@ -85,6 +102,10 @@ class Mount:
         with self._lock:
             return self.encoder_pose() != self._legs[-1].target
 
+    def has_rested_since(self, at: datetime) -> bool:
+        with self._lock:
+            return at >= self._legs[-1].began and self.encoder_pose(at) == self._legs[-1].target
+
     def encoder_pose(self, at: datetime | None = None) -> Pose:
         """What a controller reports."""
         return self._encoder_and_load(at)[0]
@@ -100,15 +121,13 @@ class Mount:
         encoder, load = self._encoder_and_load(now)
         if halt:
             self._target = encoder
-        self._legs.append(_Leg(now, encoder, load, encoder if self._jammed else self._target))
+        self._legs.append(_Leg(now, encoder, load, encoder if self._jammed else self._target, self._play_deg))
 
     def _encoder_and_load(self, at: datetime | None) -> tuple[Pose, Pose]:
         with self._lock:
             at = at or self._clock.now()
-            leg = self._legs[max(bisect.bisect_right(self._legs, at, key=lambda leg: leg.began) - 1, 0)]
-        reach_deg = self._slew_deg_s * max((at - leg.began).total_seconds(), 0.0)
-        encoder = _within(reach_deg, of=leg.encoder, nearest=leg.target)
-        return encoder, _within(self._play_deg, of=encoder, nearest=leg.load)
+            leg = next((leg for leg in reversed(self._legs) if leg.began <= at), self._legs[0])
+        return leg.encoder_and_load(self._slew_deg_s * max((at - leg.began).total_seconds(), 0.0))
 
 
 def _within(span_deg: float, *, of: Pose, nearest: Pose) -> Pose:

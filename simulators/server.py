@@ -140,13 +140,16 @@ class TcpServer(Server):
 
     def _serve(self, connection: socket.socket) -> None:
         def read(briefly: bool) -> bytes:
-            connection.settimeout(_IDLE_S if briefly else None)
+            # A socket without a timeout costs one system call for each read or write, and not three.
+            if briefly:
+                connection.settimeout(_IDLE_S)
             try:
                 chunk = connection.recv(65536)
             except TimeoutError:
                 return b""
             finally:
-                connection.settimeout(5.0)
+                if briefly:
+                    connection.settimeout(None)
             if not chunk:
                 raise HangUp
             return chunk

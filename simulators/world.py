@@ -4,24 +4,26 @@ Each sensor differs from its certificate in the station file by an error drawn f
 """
 
 import math
+import operator
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import lru_cache
+from statistics import fmean
 
 import numpy as np
-from numpy.typing import NDArray
 from pygeomag import GeoMag
 from scipy.spatial.transform import Rotation
 
 from config.channels import ModuleConfig, Radiometer
 from config.instruments import StowPose, TrackerConfig
-from config.station import Simulation, Station
+from config.station import Simulation, Site, Station
 from drivers.clock import Clock
-from drivers.roles import Matrix, Pose, Travel
+from drivers.roles import Matrix, Pose, Travel, Vector
 from simulators.mount import Mount
 from simulators.optics import Technology, pyranometer_response, technology_of
-from simulators.radiance import AOI_BINS_DEG, Floats, Surroundings
+from simulators.radiance import AOI_BINS_DEG, Surroundings
 from simulators.sky import Light, Sky
 
 AMBIENT_C = 20.0
@@ -36,6 +38,8 @@ _SCREEN_HIDES = 0.003
 # Directions closer than this, about a quarter of a degree, get the same diffuse light.
 _SAME_DIRECTION = 0.004
 _ORIENTATION_LAG_S = 1.2
+# The sensor reports a mean of the poses of so many time constants ago, each with its weight.
+_ORIENTATION_MEMORY = [(timedelta(seconds=n / 2 * _ORIENTATION_LAG_S), math.exp(-n / 2)) for n in range(12)]
 _RADIOMETER_NOISE_W_M2 = 0.4
 _TRANSDUCER_NOISE_V = 0.001
 _THERMOCOUPLE_NOISE_C = 0.05
@@ -45,6 +49,7 @@ _ONE_SUN_OF_SPAN = 0.75
 # Of a transducer that reports amperes over Modbus.
 _DIGITAL_A_PER_V = 2.0
 _GUSTINESS = 0.03
+_PYRANOMETER_BY_BIN = pyranometer_response(AOI_BINS_DEG)
 _FIXED_MOUNT = TrackerConfig.model_validate({"driver": "manual"})
 
 
@@ -62,16 +67,16 @@ class _Lag:
         return self._value
 
 
-def _direction(pose: Pose) -> Floats:
-    azimuth, elevation = math.radians(pose.azimuth_deg), math.radians(pose.elevation_deg)
+def _direction(azimuth_deg: float, elevation_deg: float) -> Vector:
+    azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
     level = math.cos(elevation)
-    return np.array([level * math.cos(azimuth), level * math.sin(azimuth), -math.sin(elevation)])
+    return level * math.cos(azimuth), level * math.sin(azimuth), -math.sin(elevation)
 
 
-def _beam_on(pose: Pose, light: Light) -> tuple[float, float]:
+def _beam_on(normal: Vector, sun: Sequence[float], dni_w_m2: float) -> tuple[float, float]:
     """The AOI [°], and the beam in the plane [W/m²]."""
-    cosine = max(0.0, min(float(light.sun @ _direction(pose)), 1.0))
-    return math.degrees(math.acos(cosine)), light.dni_w_m2 * cosine
+    cosine = max(0.0, min(sum(map(operator.mul, sun, normal)), 1.0))
+    return math.degrees(math.acos(cosine)), dni_w_m2 * cosine
 
 
 @dataclass(frozen=True)
@@ -147,14 +152,14 @@ class World:
         self.logger_drift_ppm = random.uniform(-50, 50)
         self.heading_error_deg = random.normal(0, 3)
         self._tilt_error_deg = random.normal(0, 0.15)
-        self._declination_deg = _declination_deg(station, clock.now())
+        self._declination_deg = _declination_deg(station.site, clock.now().year)
         # Takes the sensor's axes to the tracker's, whose -z is the module normal.
         normal = station.orientation.module_normal if station.orientation else (0.0, 0.0, -1.0)
-        self._mounting = Rotation.align_vectors([(0, 0, -1)], [normal])[0]
+        self._mounting = Rotation.align_vectors([(0, 0, -1)], [normal])[0].as_matrix()
         hidden = np.random.default_rng([simulation.seed, 5])
         self.surroundings = Surroundings.drawn(hidden)
         self._diffuse = lru_cache(maxsize=16)(self._compute_diffuse)
-        self._out_of_plane_deg = hidden.uniform(-1, 1, 2) * _OUT_OF_PLANE_DEG
+        self._out_of_plane_deg = (hidden.uniform(-1, 1, 2) * _OUT_OF_PLANE_DEG).tolist()
         self._thermal_offset_w_m2 = hidden.uniform(*_THERMAL_OFFSET_W_M2)
         lag_s = hidden.uniform(*_PYRANOMETER_LAG_S)
         self._thermopiles = {
@@ -197,20 +202,20 @@ class World:
     def signals(self, at: datetime) -> dict[str, float]:
         """The raw signal of every channel, the logger's and the others, by its column name."""
         light, pose = self.sky.light(at), self._normal_pose(at)
-        rounded = (
-            tuple(np.rint(vector / _SAME_DIRECTION).tolist()) for vector in (light.sun, _direction(pose))
-        )
+        sun, normal = light.sun.tolist(), _direction(pose.azimuth_deg, pose.elevation_deg)
+        rounded = (tuple(round(part / _SAME_DIRECTION) for part in vector) for vector in (sun, normal))
         seen, used = self._diffuse(*rounded) if light.dhi_w_m2 > 0 else (_Diffuse(0, 0), {})
         sky_view = (1 + math.sin(math.radians(pose.elevation_deg))) / 2
         diffuse_w_m2 = seen.w_m2(light) + self._thermal_offset_w_m2 * sky_view
-        askew = Pose(*(np.array([pose.azimuth_deg, pose.elevation_deg]) + self._out_of_plane_deg))
-        askew_aoi_deg, askew_beam_w_m2 = _beam_on(askew, light)
+        clockwise_deg, up_deg = self._out_of_plane_deg
+        askew = _direction(pose.azimuth_deg + clockwise_deg, pose.elevation_deg + up_deg)
+        askew_aoi_deg, askew_beam_w_m2 = _beam_on(askew, sun, light.dni_w_m2)
         irradiances_w_m2 = {
             "epoa": askew_beam_w_m2 * pyranometer_response(askew_aoi_deg) + diffuse_w_m2,
             "edni": light.dni_w_m2,
             "ediff": diffuse_w_m2,
         }
-        aoi_deg, beam_w_m2 = _beam_on(pose, light)
+        aoi_deg, beam_w_m2 = _beam_on(normal, sun, light.dni_w_m2)
         is_screened = next((in_place for since, in_place in reversed(self._screenings) if since <= at), False)
         noise = self._noise(2, at)
         with self._lock:
@@ -238,32 +243,34 @@ class World:
     def orientation_matrix(self) -> Matrix:
         """What the orientation sensor reports now: magnetic, lagging, noisy and a little off."""
         now = self._clock.now()
-        ages_s = np.arange(0, 6 * _ORIENTATION_LAG_S, _ORIENTATION_LAG_S / 2)
-        past = [self._normal_pose(now - timedelta(seconds=float(age_s))) for age_s in ages_s]
-        azimuth_deg, elevation_deg = np.average(
-            [(pose.azimuth_deg, pose.elevation_deg) for pose in past],
-            axis=0,
-            weights=np.exp(-ages_s / _ORIENTATION_LAG_S),
-        ) + self._noise(3, now).normal(0, _ORIENTATION_NOISE_DEG, 2)
+        is_settled = self.mount.has_rested_since(now - _ORIENTATION_MEMORY[-1][0])
+        memory = _ORIENTATION_MEMORY[:1] if is_settled else _ORIENTATION_MEMORY
+        past, weights = [self._normal_pose(now - age) for age, _ in memory], [weight for _, weight in memory]
+        noise_deg = self._noise(3, now).normal(0, _ORIENTATION_NOISE_DEG, 2).tolist()
+        azimuth_deg = fmean([pose.azimuth_deg for pose in past], weights) + noise_deg[0]
+        elevation_deg = fmean([pose.elevation_deg for pose in past], weights) + noise_deg[1]
         yaw_deg = azimuth_deg - self._declination_deg + self.heading_error_deg
         pitch_deg = elevation_deg - 90 + self._tilt_error_deg
-        sensor_to_earth = Rotation.from_euler("ZY", [yaw_deg, pitch_deg], degrees=True) * self._mounting
-        rows: NDArray[np.float64] = sensor_to_earth.as_matrix().T
-        x_axis, y_axis, z_axis = ((float(a), float(b), float(c)) for a, b, c in rows)
+        tracker_axes = [
+            _direction(yaw_deg, pitch_deg),
+            _direction(yaw_deg + 90, 0),
+            _direction(yaw_deg, pitch_deg - 90),
+        ]
+        x_axis, y_axis, z_axis = map(tuple, (self._mounting.T @ tracker_axes).tolist())
         return x_axis, y_axis, z_axis
 
     def _compute_diffuse(
-        self, toward_sun: tuple[float, ...], facing: tuple[float, ...]
+        self, toward_sun: tuple[int, ...], facing: tuple[int, ...]
     ) -> tuple[_Diffuse, dict[str, _Diffuse]]:
         """For the pyranometer, and for each module."""
         sun, normal = (np.array(vector) / np.linalg.norm(vector) for vector in (toward_sun, facing))
         by_angle = self.surroundings.diffuse_by_angle(sun, normal, 1.0, 1.0)
-        aureole, sky, ground = by_angle @ pyranometer_response(AOI_BINS_DEG)
+        aureole, sky, ground = (by_angle @ _PYRANOMETER_BY_BIN).tolist()
         seen, used = _Diffuse(aureole + sky, ground), {}
         for name, module in self._modules.items():
             gains = self.surroundings.colour_gains(module.technology.colour, math.degrees(math.acos(-sun[2])))
-            aureole, sky, ground = by_angle @ module.technology.f2_of_bins * gains[1:]
-            used[name] = _Diffuse(aureole + sky, ground, gains[0])
+            aureole, sky, ground = (by_angle @ module.technology.f2_of_bins * gains[1:]).tolist()
+            used[name] = _Diffuse(aureole + sky, ground, float(gains[0]))
         return seen, used
 
     def _noise(self, stream: int, at: datetime) -> np.random.Generator:
@@ -293,9 +300,7 @@ class World:
         return Pose(axes.azimuth_deg + self._tracker.azimuth_zero_deg, self._flip(axes.elevation_deg))
 
 
-def _declination_deg(station: Station, at: datetime) -> float:
-    site = station.site
-    field = GeoMag().calculate(
-        site.latitude_deg, site.longitude_deg, 0, at.year + 0.5, allow_date_outside_lifespan=True
-    )
-    return float(field.d)
+@lru_cache
+def _declination_deg(site: Site, year: int) -> float:
+    place = site.latitude_deg, site.longitude_deg, 0
+    return float(GeoMag().calculate(*place, year + 0.5, allow_date_outside_lifespan=True).d)

@@ -225,6 +225,8 @@ def _show_result(store: SweepStore, outcome: SweepOutcome, out: Path | None, as_
         content["warnings"] = [*notices, asdict(Notice("no_result", str(error)))]
     else:
         content |= with_report(analysed.to_dict(), out, out and write_sweep_report(analysed, out))
+        # A database that refused the ending still has the sweep as running.
+        content["state"] = outcome.state
         codes = {warning["code"] for warning in content["warnings"]}
         content["warnings"] = [*(each for each in notices if each["code"] not in codes), *content["warnings"]]
         if not as_json:

@@ -9,6 +9,7 @@ from config.channels import Channel, Thermocouple
 from config.instruments import LoggerConfig, TrackerConfig
 from daq.instruments.joined_logger import JoinedLogger
 from daq.instruments.modbus_channels import channels_of
+from daq.instruments.tracker_orientation import TrackerOrientation
 from drivers import trace
 from drivers.clock import Clock, SystemClock
 from drivers.cr1000 import Cr1000
@@ -77,9 +78,6 @@ def orientation_of(
         )
     if tracker is None or isinstance(tracker, ManualTracker) or not station.can_sweep:
         return None
-    # Imported late, since `probe` should not wait for pvlib.
-    from daq.instruments.tracker_orientation import TrackerOrientation
-
     return TrackerOrientation(tracker, station, clock)
 
 

@@ -201,15 +201,9 @@ def sensed_angles(station: Station, sensor: OrientationSensor, now: datetime) ->
     """The module normal's azimuth and elevation, and the AOI, with a heading not yet zeroed on the sun."""
     assert station.orientation
     declination_deg = geometry.declination_deg(station.site, now)
-    normal = geometry.sensed_normals(
-        [sensor.read_matrix()], station.orientation.module_normal, declination_deg
-    )[0]
-    sun = geometry.sun_directions(station.site, now.timestamp())[0]
-    return {
-        "azimuth": float(geometry.azimuth_of(normal)),
-        "elevation": float(geometry.elevation_of(normal)),
-        "aoi": float(geometry.angle_between(normal, sun)),
-    }
+    pose = geometry.sensed_pose(sensor.read_matrix(), station.orientation.module_normal, declination_deg)
+    aoi_deg = geometry.apart_deg(pose, geometry.sun_pose(station.site, now))
+    return {"azimuth": pose.azimuth_deg, "elevation": pose.elevation_deg, "aoi": aoi_deg}
 
 
 def _inspect_tracker(

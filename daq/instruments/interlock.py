@@ -108,7 +108,8 @@ class Interlock:
         copies, damaged = [unsaved] if (unsaved := _unsaved.get(self._files[-1])) else [], None
         for file in self._files:
             try:
-                copies.append(Status.model_validate_json(file.read_bytes()))
+                with file.open("rb", buffering=0) as opened:
+                    copies.append(Status.model_validate_json(opened.read()))
             except (FileNotFoundError, NotADirectoryError):
                 continue
             except (OSError, ValueError):
@@ -116,7 +117,7 @@ class Interlock:
         if damaged and not copies:
             lock = _tag(f"{damaged} cannot be read, and may have held a lock-out.", "heliodaq")
             return Status(state=State.LOCKED, locks=[lock])
-        return max(copies, key=lambda copy: copy.revision, default=Status())
+        return max(copies, key=lambda copy: copy.revision) if copies else Status()
 
     def refusal(self, request: Request, status: Status | None = None) -> str | None:
         status = status or self.read()

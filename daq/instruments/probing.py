@@ -17,6 +17,7 @@ from config.loading import parse_station, validate
 from config.meters import METER_DRIVERS, MeterConfig, load_register_map
 from config.reading import read_text
 from daq.instruments.building import logger_driver, modbus_tracker
+from daq.instruments.geometry import sensed_pose
 from daq.instruments.modbus_channels import bus_of, channel_on
 from drivers import trace
 from drivers.clock import SystemClock
@@ -138,12 +139,8 @@ def _manual_tracker(target: Target) -> dict[str, Any]:
     """It has only the sensor that rides on it, whose heading is magnetic."""
     config = load_station(target.station_file).orientation if target.station_file else None
     normal = (config or OrientationConfig(address=target.address)).module_normal
-    columns = zip(*_gx3(target)["matrix"], strict=True)
-    north, east, down = (sum(a * b for a, b in zip(normal, column, strict=True)) for column in columns)
-    return {
-        "magnetic_azimuth": math.degrees(math.atan2(east, north)) % 360,
-        "elevation": math.degrees(math.atan2(-down, math.hypot(north, east))),
-    }
+    pose = sensed_pose(_gx3(target)["matrix"], normal, declination_deg=0)
+    return {"magnetic_azimuth": pose.azimuth_deg, "elevation": pose.elevation_deg}
 
 
 _PROBES: dict[str, Callable[[Target], dict[str, Any]]] = {

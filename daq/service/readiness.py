@@ -10,6 +10,7 @@ from daq.instruments import geometry
 from daq.instruments.calibration import unit_of
 from daq.sweep import Progress
 from daq.sweep.sky import direct_ratio
+from drivers.roles import Pose
 
 _DUE_SOON_DAYS = 30
 
@@ -42,8 +43,7 @@ def present_aoi_deg(
         return readings["orientation"].get("aoi")
     if not (pose := readings.get("tracker")):
         return None
-    sun = geometry.sun_directions(station.site, now.timestamp())[0]
-    return float(geometry.angle_between(geometry.direction(pose["azimuth"], pose["elevation"]), sun))
+    return geometry.apart_deg(Pose(pose["azimuth"], pose["elevation"]), geometry.sun_pose(station.site, now))
 
 
 def channels_now(station: Station, readings: Mapping[str, float | None], today: date) -> list[dict[str, Any]]:

@@ -49,7 +49,9 @@ class GuidedPositioner:
     def position(self) -> Pose | None:
         pose = self._pointing.pose()
         middle_deg = sum(self._config.azimuth_limits_deg) / 2
-        return pose and Pose(middle_deg + _wrapped(pose.azimuth_deg - middle_deg), pose.elevation_deg)
+        return pose and Pose(
+            middle_deg + geometry.wrapped_deg(pose.azimuth_deg - middle_deg), pose.elevation_deg
+        )
 
     def reach(self, step: Step, wait: Wait) -> float:
         began_s = steady_since_s = self._clock.monotonic()
@@ -122,19 +124,15 @@ class GuidedPositioner:
         west, east = self._config.azimuth_limits_deg
         clockwise_deg = target.azimuth_deg - pose.azimuth_deg
         # The short way round is only open to a tracker that turns a full circle.
-        clockwise_deg = _wrapped(clockwise_deg) if east - west >= 360 else clockwise_deg
+        clockwise_deg = geometry.wrapped_deg(clockwise_deg) if east - west >= 360 else clockwise_deg
         return Guidance("turn", clockwise_deg, target.elevation_deg - pose.elevation_deg)
 
     def _target_now(self, step: Step) -> Pose:
         """A person may take minutes, in which the sun moves on."""
         then, now = (geometry.sun_pose(self._station.site, at) for at in (step.start, self._clock.now()))
-        turn = 1 if _wrapped(step.pose.azimuth_deg - then.azimuth_deg) > 0 else -1
+        turn = 1 if geometry.wrapped_deg(step.pose.azimuth_deg - then.azimuth_deg) > 0 else -1
         pose = step.pose
         return (
             aim(now, abs(step.aoi_deg), self.travel(), turn=turn, elevation_deg=pose.elevation_deg, near=pose)
             or pose
         )
-
-
-def _wrapped(angle_deg: float) -> float:
-    return (angle_deg + 180) % 360 - 180

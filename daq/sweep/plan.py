@@ -96,27 +96,30 @@ def aim(
     A constant tilt keeps the modules' view of sky and ground constant, so tilt gives way only to a limit.
     """
     if aoi_deg == 0:
-        elevations, swings_deg = np.array([sun.elevation_deg]), np.zeros(1)
-    else:
-        low, high = travel.elevation_deg
-        elevations = np.append(elevation_deg, np.arange(low, high, _TILT_SEARCH_STEP_DEG))
+        return _on_nearest_lap(sun, travel, near)
+    low, high = travel.elevation_deg
+    # The search is needed only where the wanted tilt cannot be kept.
+    for elevations in (np.array([elevation_deg]), np.arange(low, high, _TILT_SEARCH_STEP_DEG)):
         module, solar = np.radians(elevations), math.radians(sun.elevation_deg)
         with np.errstate(invalid="ignore", divide="ignore"):
             level_part = math.cos(math.radians(aoi_deg)) - np.sin(module) * math.sin(solar)
             swings_deg = np.degrees(np.arccos(level_part / (np.cos(module) * math.cos(solar))))
-    bearings = sun.azimuth_deg + turn * math.copysign(1, aoi_deg) * swings_deg
-    azimuths = np.concatenate([bearings + 360 * laps for laps in (-2, -1, 0, 1, 2)])
-    elevations = np.tile(elevations, 5)
-    inside = _within(azimuths, travel.azimuth_deg) & _within(elevations, travel.elevation_deg)
-    if not inside.any():
-        return None
-    azimuths, elevations = azimuths[inside], elevations[inside]
-    best = np.lexsort((abs(azimuths - near.azimuth_deg), abs(elevations - elevation_deg)))[0]
-    return Pose(float(azimuths[best]), float(elevations[best]))
+        bearings = sun.azimuth_deg + turn * math.copysign(1, aoi_deg) * swings_deg
+        west, east = travel.azimuth_deg
+        inside = np.flatnonzero((bearings - west) % 360 <= east - west)
+        if inside.size:
+            best = inside[abs(elevations[inside] - elevation_deg).argmin()]
+            if pose := _on_nearest_lap(Pose(float(bearings[best]), float(elevations[best])), travel, near):
+                return pose
+    return None
 
 
-def _within(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-    return (values >= limits[0]) & (values <= limits[1])
+def _on_nearest_lap(pose: Pose, travel: Travel, near: Pose) -> Pose | None:
+    """A tracker that turns more than a circle has one bearing at several azimuths."""
+    laps = (Pose(pose.azimuth_deg + 360 * lap, pose.elevation_deg) for lap in range(-2, 3))
+    return min(
+        filter(travel.contains, laps), key=lambda each: abs(each.azimuth_deg - near.azimuth_deg), default=None
+    )
 
 
 def slew_s(start: Pose, end: Pose, deg_per_s: float) -> float:

@@ -1,16 +1,19 @@
 """Joins a stored sweep's two streams, by corrected time, into the table that the analysis takes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
 from analysis import InputError
 from config import Station
-from daq.instruments import geometry
 from daq.instruments.calibration import calibrated
+from daq.instruments.geometry import apart_deg, sun_pose
 from daq.store.sweeps import ClockCheck, Dwell, PoseReading, StoredSweep, Verdict
-from daq.sweep.heading import SunZero
+from daq.sweep.heading import Pointing, SunZero
+from drivers.roles import Pose
 
 _USED = (Verdict.GOOD, Verdict.SHADED)
 
@@ -52,17 +55,21 @@ def sittings(sweep: StoredSweep) -> list[Sitting]:
 
 
 def sweep_samples(sweep: StoredSweep, station: Station) -> SweepSamples:
-    tables, sun_zeros = [], []
+    rows: list[dict[str, float]] = []
+    sun_zeros = []
     for sitting in sittings(sweep):
         dwells = [(dwell, _poses_in(sweep, dwell)) for dwell in sitting.dwells if dwell.verdict in _USED]
         dwells = [(dwell, poses) for dwell, poses in dwells if poses]
         if dwells and dwells[0][0].target_aoi_deg == 0:
-            sun_zeros.append(zero := SunZero.from_poses(station, dwells[0][1], sweep.header.declination_deg))
+            pointing = Pointing(station, sweep.header.declination_deg)
+            sun_zeros.append(pointing.zero_on_sun(dwells[0][1]))
             record_s = _corrected_unix_s(sweep, sitting)
-            tables += [_dwell_table(sweep, station, dwell, poses, zero, record_s) for dwell, poses in dwells]
-    if not tables:
+            for dwell, poses in dwells:
+                rows += _dwell_rows(sweep, station, dwell, poses, pointing, record_s)
+    if not rows:
         raise InputError(f"Sweep {sweep.id} has no good step at AOI 0, so f2 has no reference. Sweep again.")
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.DataFrame(rows)
+    table["time"] = pd.to_datetime(table["time"], unit="ms", utc=True)
     shaded = table["dwell"].isin([dwell.number for dwell in sweep.dwells if dwell.verdict is Verdict.SHADED])
     if shaded.any():
         # The tracker stands still for the screen, so these rows belong to the angle of the open ones.
@@ -76,7 +83,7 @@ def _poses_in(sweep: StoredSweep, dwell: Dwell) -> list[PoseReading]:
     return [pose for pose in sweep.poses if dwell.usable_from <= pose.time <= dwell.usable_until]
 
 
-def _corrected_unix_s(sweep: StoredSweep, sitting: Sitting) -> geometry.Floats:
+def _corrected_unix_s(sweep: StoredSweep, sitting: Sitting) -> np.ndarray:
     """Each record's time in UTC, with the logger's drift spread evenly between the two clock checks."""
     checks = [sitting.clock_checks[phase] for phase in ("before", "after") if phase in sitting.clock_checks]
     logger_s = np.array([record.time.timestamp() for record in sweep.records])
@@ -85,27 +92,27 @@ def _corrected_unix_s(sweep: StoredSweep, sitting: Sitting) -> geometry.Floats:
     return np.asarray(logger_s - np.interp(logger_s, checked_logger_s, offsets_s))
 
 
-def _dwell_table(
+def _dwell_rows(
     sweep: StoredSweep,
     station: Station,
     dwell: Dwell,
     poses: list[PoseReading],
-    sun_zero: SunZero,
-    record_s: geometry.Floats,
-) -> pd.DataFrame:
-    inside = (record_s >= dwell.usable_from.timestamp()) & (record_s <= dwell.usable_until.timestamp())
-    unix_s = record_s[inside]
-    sun = geometry.sun_directions(station.site, unix_s)
+    pointing: Pointing,
+    record_s: np.ndarray,
+) -> Iterator[dict[str, float]]:
     # The modules stand still, so the mean of the sensor's readings is the best estimate of their normal.
-    normal = sun_zero.normals(station, poses, sweep.header.declination_deg).mean(axis=0)
+    normal = pointing.mean_pose(poses)
     axes = np.array([(pose.tracker_azimuth_deg, pose.tracker_elevation_deg) for pose in poses], dtype=float)
+    reported = Pose(*axes.mean(axis=0))
     side = -1 if dwell.target_aoi_deg < 0 else 1
-    angles = {
-        "time": pd.to_datetime(np.round(unix_s * 1000).astype("int64"), unit="ms", utc=True),
-        "dwell": dwell.number,
-        "aoi": side * geometry.angle_between(normal, sun),
-        "aoi_tracker": side * geometry.angle_between(geometry.direction(*axes.mean(axis=0)), sun),
-    }
-    readings = [calibrated(station, sweep.records[index].values) for index in np.flatnonzero(inside)]
-    table = pd.DataFrame(angles).join(pd.DataFrame(readings, columns=list(station.channels()), dtype=float))
-    return table.assign(tilt=90 - float(geometry.elevation_of(normal)))
+    inside = (record_s >= dwell.usable_from.timestamp()) & (record_s <= dwell.usable_until.timestamp())
+    for index in np.flatnonzero(inside):
+        sun = sun_pose(station.site, datetime.fromtimestamp(record_s[index], UTC))
+        yield {
+            "time": round(record_s[index] * 1000),
+            "dwell": dwell.number,
+            "aoi": side * apart_deg(normal, sun),
+            "aoi_tracker": side * apart_deg(reported, sun),
+            **calibrated(station, sweep.records[index].values),
+            "tilt": 90 - normal.elevation_deg,
+        }

@@ -292,8 +292,8 @@ class Stepper:
             self._slot_s = self.clock.monotonic()
 
     def _pass_time(self, until_s: float = math.inf) -> None:
-        self.control.raise_if_stopped()
-        self.clock.sleep(min(POLL_S, until_s - self.clock.monotonic()))
+        if not self.control.stop_reason:
+            self.clock.sleep(min(POLL_S, until_s - self.clock.monotonic()))
         self.control.raise_if_stopped()
         now_s = self.clock.monotonic()
         if now_s - self._recorded_s >= _RECORD_EVERY_S - 1e-6 and now_s < until_s - 1e-6:

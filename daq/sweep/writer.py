@@ -1,6 +1,8 @@
 """Stores a sweep's readings without keeping it waiting. While the database refuses, they are kept in a side file."""
 
 import contextlib
+import json
+import math
 import os
 import threading
 import time
@@ -9,7 +11,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from pydantic import TypeAdapter, ValidationError
 
 from config import Station
 from daq.errors import StoreError, StoreUnavailable
@@ -22,6 +24,8 @@ from drivers.roles import Record
 PATIENCE_S = 300.0
 # These two are real time. A commit takes milliseconds, and a locked database answers only after ten seconds.
 _COMMIT_S, _RETRY_S = 0.25, 0.5
+# Real time too. Readings come a second apart and are each committed, but a simulator's come by the thousand.
+_GATHER_S = 0.4
 _LAST_RETRY_S = 5.0
 _SIDE_FILES = "sweep-*.jsonl"
 # Freed when the disk is full, it makes room for the few database pages of a sweep's ending.
@@ -36,7 +40,6 @@ class Ending:
     stopped: bool | None
 
 
-@with_config(ConfigDict(ser_json_inf_nan="constants"))
 @dataclass(frozen=True)
 class _Batch:
     """`started` tells this sweep from one with the same number in another database."""
@@ -66,6 +69,8 @@ class SweepWriter:
         self._reserve = self._places[0].with_name("reserve") if station.service.folder else None
         self._side_file: Path | None = None
         self._pending: list[_Batch] = []
+        self._gathered = _Batch(sweep_id, started)
+        self._sent_s = -math.inf
         self._failure: Exception | None = None
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -83,7 +88,11 @@ class SweepWriter:
         clock_checks: Sequence[ClockCheck] = (),
     ) -> None:
         """Raises what no later try would mend, such as a damaged database."""
-        batch = _Batch(self.sweep_id, self._started, records, poses, dwells, clock_checks)
+        records, poses = [*self._gathered.records, *records], [*self._gathered.poses, *poses]
+        self._gathered = batch = _Batch(self.sweep_id, self._started, records, poses, dwells, clock_checks)
+        if not (dwells or clock_checks) and time.monotonic() - self._sent_s < _GATHER_S:
+            return
+        self._gathered = _Batch(self.sweep_id, self._started)
         with self._changed:
             is_behind = bool(self._pending)
             self._pending.append(batch)
@@ -92,6 +101,7 @@ class SweepWriter:
                 self._changed.wait_for(lambda: not self._pending or self.problem or self._failure, _COMMIT_S)
             if self._pending:
                 self._keep_aside(batch)
+        self._sent_s = time.monotonic()
         if failure := self._failure:
             self._failure = None
             raise failure
@@ -99,7 +109,7 @@ class SweepWriter:
     def finish(self, ending: Ending, clock: Clock, control: SweepControl) -> Ending:
         """Stores what is left, with patience unless the sweep is stopped. Returns the ending that holds for now."""
         with self._changed:
-            self._pending.append(last := _Batch(self.sweep_id, self._started, ending=ending))
+            self._pending.append(last := replace(self._gathered, ending=ending))
             self._closing.set()
             self._changed.notify_all()
             if len(self._pending) > 1:
@@ -170,7 +180,7 @@ class SweepWriter:
         reason = f"{last.ending.reason} {problem} {fate}".strip()
         ending = Ending(SweepState.FAILED, reason, last.ending.ended, last.ending.stopped)
         self._free_reserve()
-        alone = [replace(last, ending=ending)]
+        alone = [_Batch(self.sweep_id, self._started, ending=ending)]
         with contextlib.suppress(StoreError):
             try:
                 _store_all(self._store, alone)
@@ -226,7 +236,9 @@ def _store_all(store: SweepStore, batches: Sequence[_Batch]) -> None:
 
 
 def _lines(batches: Iterable[_Batch]) -> bytes:
-    return b"".join(_LINE.dump_json(batch, warnings=False) + b"\n" for batch in batches)
+    # Not pydantic's own JSON, which writes a reading of NaN as a null that it then refuses to read.
+    plain = (_LINE.dump_python(batch, warnings=False) for batch in batches)
+    return "".join(json.dumps(batch, default=datetime.isoformat) + "\n" for batch in plain).encode()
 
 
 def _append(file: Path, content: bytes) -> bool:

@@ -80,6 +80,8 @@ def on_utc(batch: Batch, after: Cursor | None, offset_s: int, *, is_stated: bool
     Records from before the clock was last set keep the offset of their day. So a new one takes over only at a
     step in the stamps, or, if it is stated, once the newest records show that no step is coming.
     """
+    if not (offset_s or (after and after.utc_offset_s)):
+        return batch
     records, old_s, step_at = batch.records, offset_s, 0
     if after and after.number is not None and not batch.reset and after.utc_offset_s != offset_s:
         old_s = after.utc_offset_s
@@ -90,11 +92,12 @@ def on_utc(batch: Batch, after: Cursor | None, offset_s: int, *, is_stated: bool
         low_s, high_s = (offset_s - old_s - _STEP_SLACK_S, math.inf) if offset_s > old_s else (-math.inf, 0)
         steps = (index for index, (a, b) in enumerate(pairwise(stamps_s)) if low_s <= b - a <= high_s)
         step_at = next(steps, 0 if is_stated and not batch.more else len(records))
-    if old_s or offset_s:
-        records = [
-            replace(record, time=record.time - timedelta(seconds=old_s if index < step_at else offset_s))
-            for index, record in enumerate(records)
-        ]
+    records = [
+        Record(
+            each.number, each.time - timedelta(seconds=old_s if index < step_at else offset_s), each.values
+        )
+        for index, each in enumerate(records)
+    ]
     cursor = replace(batch.cursor, utc_offset_s=offset_s if step_at < len(records) else old_s)
     return replace(batch, records=records, cursor=cursor)
 

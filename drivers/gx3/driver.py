@@ -1,15 +1,15 @@
 """The blocking driver: finds the protocol, reconnects, and lets only rotations through."""
 
+import math
 import time
 from collections.abc import Callable
+from itertools import chain
 from typing import TypeVar
-
-import numpy as np
 
 from drivers.errors import InstrumentError, NoAnswer
 from drivers.gx3.dialogues import MipDialogue, SingleByteDialogue, no_answer
 from drivers.link import Link
-from drivers.roles import Identity, Matrix
+from drivers.roles import Identity, Matrix, Vector
 
 _Dialogue = SingleByteDialogue | MipDialogue
 _Result = TypeVar("_Result")
@@ -49,10 +49,10 @@ class Gx3:
     def read_matrix(self) -> Matrix:
         """The rotation from magnetic north-east-down to sensor axes, sampled after this call began."""
         matrix = self._request(lambda dialogue: dialogue.poll_matrix())
-        if np.isnan(matrix).any():
+        if _has_nan(matrix):
             self._request(lambda dialogue: dialogue.wake())
             matrix = self._request(lambda dialogue: dialogue.poll_matrix())
-        if np.isnan(matrix).any():
+        if _has_nan(matrix):
             raise InstrumentError(
                 f"The {self._link.label} sends NaN, even when told to leave idle mode. "
                 "Check with the maker's software that its magnetometer and orientation output are on."
@@ -108,10 +108,17 @@ class Gx3:
         raise no_answer(self._link, self._timeout_s, heard)
 
 
+def _has_nan(matrix: Matrix) -> bool:
+    return any(map(math.isnan, chain(*matrix)))
+
+
 def _is_rotation(matrix: Matrix) -> bool:
-    rows = np.array(matrix)
-    return bool(
-        np.isfinite(rows).all()
-        and np.abs(rows @ rows.T - np.eye(3)).max() <= _ROTATION_TOLERANCE
-        and np.linalg.det(rows) > 0
-    )
+    """Its rows are of unit length, square to each other, and right-handed."""
+    x, y, z = matrix
+    errors = (_dot(x, x) - 1, _dot(y, y) - 1, _dot(z, z) - 1, _dot(x, y), _dot(y, z), _dot(z, x))
+    across = (x[1] * y[2] - x[2] * y[1], x[2] * y[0] - x[0] * y[2], x[0] * y[1] - x[1] * y[0])
+    return all(abs(error) <= _ROTATION_TOLERANCE for error in errors) and _dot(across, z) > 0
+
+
+def _dot(first: Vector, second: Vector) -> float:
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]

@@ -1,10 +1,12 @@
 """The sensor's side of the single-byte protocol."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 from drivers.gx3.single_byte import CONFIRMATIONS, Command, Mode, Reply
 from drivers.gx3.wire import pack_matrix, pack_text
-from drivers.roles import Matrix
+from drivers.roles import Matrix, Vector
 from simulators.gx3.unit import LOT, MODEL_NAME, MODEL_NUMBER, OPTIONS, Unit, pack_euler, pack_floats
 from simulators.server import Session
 
@@ -20,15 +22,26 @@ _NAN_MATRIX: Matrix = ((math.nan, math.nan, math.nan),) * 3
 _NO_CHANGE: Matrix = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
 _GRAVITY_REACTION_G = (0.0, 0.0, -1.0)
 _FIELD_GAUSS = (0.25, 0.0, 0.4)
-# The parts of each data record, before its timer.
-_RECORDS: dict[int, tuple[str, ...]] = {
-    Command.MATRIX: ("matrix",),
-    Command.UPDATE_MATRIX: ("change",),
-    Command.MAGNETOMETER: ("field",),
-    Command.MOTION_AND_MATRIX: ("acceleration", "rates", "matrix"),
-    Command.ALL_AND_MATRIX: ("acceleration", "rates", "field", "matrix"),
-    Command.EULER: ("euler",),
-    Command.EULER_AND_RATES: ("euler", "rates"),
+
+
+def _in_sensor_axes(north_east_down: Vector, matrix: Matrix) -> bytes:
+    return pack_floats(*(sum(a * b for a, b in zip(row, north_east_down, strict=True)) for row in matrix))
+
+
+def _no_rates(_: Matrix) -> bytes:
+    return pack_floats(0, 0, 0)
+
+
+_acceleration, _field = (partial(_in_sensor_axes, vector) for vector in (_GRAVITY_REACTION_G, _FIELD_GAUSS))
+# What packs each part of a data record, before its timer.
+_RECORDS: dict[int, tuple[Callable[[Matrix], bytes], ...]] = {
+    Command.MATRIX: (pack_matrix,),
+    Command.UPDATE_MATRIX: (lambda _: pack_matrix(_NO_CHANGE),),
+    Command.MAGNETOMETER: (_field,),
+    Command.MOTION_AND_MATRIX: (_acceleration, _no_rates, pack_matrix),
+    Command.ALL_AND_MATRIX: (_acceleration, _no_rates, _field, pack_matrix),
+    Command.EULER: (pack_euler,),
+    Command.EULER_AND_RATES: (pack_euler, _no_rates),
 }
 
 
@@ -85,18 +98,5 @@ class SingleByteSession(Session):
         if command not in _RECORDS:
             return b""
         matrix = _NAN_MATRIX if self._unit.idle else self._unit.read_matrix()
-        parts = {
-            "matrix": pack_matrix(matrix),
-            "euler": pack_euler(matrix),
-            "change": pack_matrix(_NO_CHANGE),
-            "rates": pack_floats(0, 0, 0),
-            "acceleration": _in_sensor_axes(matrix, _GRAVITY_REACTION_G),
-            "field": _in_sensor_axes(matrix, _FIELD_GAUSS),
-        }
-        return Reply(
-            command, b"".join(parts[name] for name in _RECORDS[command]) + self._unit.timer()
-        ).encode()
-
-
-def _in_sensor_axes(matrix: Matrix, north_east_down: tuple[float, ...]) -> bytes:
-    return pack_floats(*(sum(a * b for a, b in zip(row, north_east_down, strict=True)) for row in matrix))
+        body = b"".join(pack(matrix) for pack in _RECORDS[command])
+        return Reply(command, body + self._unit.timer()).encode()

@@ -2,8 +2,11 @@
 
 import contextlib
 import socket
+import tempfile
 import tomllib
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 from config import Station
 from config.examples import example_station
@@ -42,6 +45,14 @@ def without_rig(*kept):
     return {key: nothing for key, nothing in gone.items() if key not in kept}
 
 
+@cache
+def empty_database():
+    """Its bytes, since the migrations take longer than a sweep."""
+    with tempfile.TemporaryDirectory() as folder:
+        Database(Path(folder) / "empty.db").close()
+        return (Path(folder) / "empty.db").read_bytes()
+
+
 @dataclass
 class Bench:
     station: Station
@@ -65,6 +76,8 @@ class Bench:
 def open_bench(folder, **changes):
     station = simulated_station(**changes)
     clock = SimulatedClock(station.simulation.start)
+    if not (folder / "bench.db").exists():
+        (folder / "bench.db").write_bytes(empty_database())
     with (
         SimulatedStation(station, clock) as simulated,
         Instruments.of(station, clock) as instruments,

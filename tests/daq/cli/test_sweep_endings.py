@@ -1,20 +1,21 @@
 """A sweep's own process: killed, cut off from its terminal, or out of disk."""
 
 import contextlib
-import json
 import os
 import signal
-import subprocess
+import sqlite3
 import sys
+from pathlib import Path
 
 import pytest
 
 from daq.store import Database, SweepStore
 from tests.daq.service.rig import open_lab
-from tests.support.cli import COMMAND, heliodaq, started
+from tests.support.cli import heliodaq, started
 from tests.support.serving import until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
+BRIEF = {"sweep": {"max_aoi_deg": 20, "dwell_s": 10}, "tracker": {"slew_deg_per_s": 20}}
 
 
 def header(lab):
@@ -64,14 +65,25 @@ def _drain(terminal):
 
 def test_a_full_disk_exits_3_and_the_next_check_stores_the_rest(tmp_path):
     resource = pytest.importorskip("resource")
-    with open_lab(tmp_path, sweep={"max_aoi_deg": 20}) as lab:
+    with open_lab(tmp_path, **BRIEF) as lab:
         Database(lab.station.database).close()
+        log, mount = Path(f"{lab.station.database}-wal"), lab.world.mount
+        move_to, limits = mount.move_to, resource.getrlimit(resource.RLIMIT_FSIZE)
 
-        def fill_disk():
-            resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+        def fill_disk_and_move(pose):
+            if mount.moves == 1:
+                resource.setrlimit(resource.RLIMIT_FSIZE, (log.stat().st_size, limits[1]))
+            move_to(pose)
 
-        ran = subprocess.run(
-            [*COMMAND, "sweep", lab.file, "--json"], capture_output=True, preexec_fn=fill_disk, check=False
-        )
-        assert (ran.returncode, json.loads(ran.stdout)["state"], header(lab).state) == (3, "failed", "failed")
+        mount.move_to = fill_disk_and_move
+        with contextlib.closing(sqlite3.connect(lab.station.database, isolation_level=None)) as other:
+            # The limit is on each file's size, so SQLite's log is made the largest.
+            other.execute("PRAGMA synchronous = OFF")
+            for _ in range(200):
+                other.execute("PRAGMA application_id = 0")
+            try:
+                ran = heliodaq("sweep", lab.file, "--json")
+            finally:
+                resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert (ran.status, ran.json["state"], header(lab).state) == (3, "failed", "failed")
         assert (heliodaq("check", lab.file).status, header(lab).state) == (0, "complete")

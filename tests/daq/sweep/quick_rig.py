@@ -4,11 +4,9 @@ import contextlib
 import math
 import operator
 import random
-import tempfile
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
-from pathlib import Path
 
 from daq.instruments import Instruments, geometry
 from daq.store import Database, SweepStore
@@ -17,7 +15,7 @@ from drivers import NoAnswer
 from drivers.clock import SimulatedClock
 from drivers.roles import Identity, Pose, Record, Travel
 from simulators.mount import Mount
-from tests.support.stations import simulated_station, simulated_tables
+from tests.support.stations import empty_database, simulated_station, simulated_tables
 
 DIFFUSE_W_M2 = 80.0
 
@@ -34,14 +32,6 @@ def _direction(azimuth_deg, elevation_deg):
 @cache
 def _sun(site, at):
     return _direction(*vars(geometry.sun_pose(site, at)).values())
-
-
-@cache
-def empty_database():
-    """Its bytes, since the migrations take longer than a sweep."""
-    with tempfile.TemporaryDirectory() as folder:
-        Database(Path(folder) / "empty.db").close()
-        return (Path(folder) / "empty.db").read_bytes()
 
 
 class QuickRig:

@@ -81,8 +81,8 @@ def test_target_angles(settings, angles):
 def test_sensor_matrix_is_read_by_rows():
     # Pitch -30°, yaw 135°, from the matrix formulas of MicroStrain's protocol manual.
     matrix = ((-0.612372, 0.612372, 0.5), (-0.707107, -0.707107, 0), (0.353553, -0.353553, 0.866025))
-    normal = geometry.sensed_normals([matrix], (0, 0, -1), declination_deg=10)[0]
-    assert (geometry.azimuth_of(normal), geometry.elevation_of(normal)) == pytest.approx((145, 60), abs=1e-4)
+    pose = geometry.sensed_pose(matrix, (0, 0, -1), declination_deg=10)
+    assert (pose.azimuth_deg, pose.elevation_deg) == pytest.approx((145, 60), abs=1e-4)
 
 
 def test_sun_matches_the_worked_example_of_the_nrel_solar_position_algorithm():

@@ -1,6 +1,7 @@
 """A database that refuses, a suspended process, and a sweep that is resumed."""
 
 import contextlib
+import math
 import sqlite3
 
 import numpy as np
@@ -79,7 +80,11 @@ def test_readings_that_the_database_never_took_are_stored_by_the_next_process(be
     with file.open("ab") as torn:
         torn.write(b'{"sweep_id": 1, "sta')
     make_tracker_safe(rig.station, rig.clock, bench.store, tracker=rig)
-    assert_whole(bench.store.load(outcome.sweep_id))
+    sweep = bench.store.load(outcome.sweep_id)
+    assert_whole(sweep)
+    # A record that holds a NaN comes back like any other.
+    assert sweep.records[-1].time >= sweep.dwells[-1].usable_until
+    assert math.isnan(sweep.records[-1].values[rig.station.modules[0].tc.field])
     assert side_files(rig.station) == []
 
 
