@@ -11,8 +11,26 @@ _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 100
 
 
+class Curves:
+    """Weighted least squares of many systems at once, on one `design`."""
+
+    def __init__(self, design: Array) -> None:
+        self.design = design
+        self._upper = np.triu_indices(design.shape[1])
+        columns = np.ascontiguousarray(design.T)
+        self._products = np.concatenate([column * columns[place:] for place, column in enumerate(columns)]).T
+
+    def solver(self, weights: Array) -> Callable[[Array], Array]:
+        """What turns each system's moments (weighted values times the design) into its coefficients."""
+        (rows, columns), size = self._upper, self.design.shape[1]
+        gram = np.empty((len(weights), size, size))
+        gram[:, rows, columns] = gram[:, columns, rows] = weights @ self._products
+        inverse = invert(gram)
+        return lambda moments: (inverse @ moments[..., None])[..., 0]
+
+
 def solve_day_effect(
-    weights: Array, weighted_values: Array, design: Array, in_yard: Mask, guess: Array
+    weights: Array, weighted_values: Array, own_curves: Curves, in_yard: Mask, guess: Array
 ) -> tuple[Array, Array]:
     """The day effect and the systems' coefficients. The first two arguments are systems by days.
 
@@ -20,18 +38,8 @@ def solve_day_effect(
     equation a day for conjugate gradients: a few matrix products, however many systems there are.
     Whatever the yard's curves have in common goes into the day effect.
     """
-    columns = design.shape[1]
-    upper = np.triu_indices(columns)
-    gram = np.empty((len(weights), columns, columns))
-    gram[:, upper[0], upper[1]] = gram[:, upper[1], upper[0]] = weights @ (
-        design[:, upper[0]] * design[:, upper[1]]
-    )
-    inverse = invert(gram)
-    votes = in_yard.astype(float)
+    design, curves, votes = own_curves.design, own_curves.solver(weights), in_yard.astype(float)
     total = votes @ weights
-
-    def curves(moments: Array) -> Array:
-        return np.asarray(np.einsum("npq,nq->np", inverse, moments))
 
     def by_day(coefficients: Array) -> Array:
         return np.asarray((((coefficients.T * votes) @ weights) * design.T).sum(axis=0))
@@ -48,7 +56,7 @@ def solve_day_effect(
 
 
 def _conjugate_gradients(product: Callable[[Array], Array], target: Array, diagonal: Array) -> Array:
-    """scipy has this, but takes as long to load it as a thousand systems take to be solved."""
+    """scipy has this, but takes longer to load it than the largest yard takes to be solved."""
     enough = max(_TOLERANCE * np.linalg.norm(target), 1e-8 * np.linalg.norm(diagonal))
     scale = np.where(diagonal > 0, diagonal, 1)
     solution, direction, left, last_size = np.zeros_like(target), np.zeros_like(target), target, 1.0

@@ -9,11 +9,11 @@ import pandas as pd
 
 from analysis.fleet.attention import with_attention
 from analysis.fleet.insolation import with_insolation_check
-from analysis.fleet.joint import Progress
 from analysis.fleet.off_site import analyse_by_weather
 from analysis.fleet.pulver import analyse_as_published, shift_rates
 from analysis.fleet.result import Exclusion, FleetResult, SiteResult
 from analysis.fleet.sites import Site, split_sites
+from analysis.fleet.stages import MOST_FITTED_JOINTLY, BlockMap, Progress
 from analysis.notices import InputError, Notice, listed
 from analysis.systems_table import SystemFacts
 from analysis.tables import normalise
@@ -32,6 +32,7 @@ def analyse_site(
     shift_model: str = "exponential",
     traces: bool = False,
     progress: Progress = None,
+    map_blocks: BlockMap = map,
 ) -> SiteResult:
     """A pure function whose argument and result can be pickled, so sites can be spread over processes."""
     if method not in METHODS:
@@ -39,7 +40,7 @@ def analyse_site(
     if not site.facts:
         return SiteResult(site.name, None, (), site.excluded, site.warnings)
     if method == "joint":
-        result = analyse_by_weather(site, traces, progress)
+        result = analyse_by_weather(site, traces, progress, map_blocks)
     elif site.is_monthly:
         reason = "The published method needs each day's kWh. Give monthly sums to the default method."
         result = SiteResult(site.name, None, (), tuple(Exclusion(facts.name, reason) for facts in site.facts))
@@ -73,11 +74,13 @@ def analyse_fleet(
     map_sites: SiteMap = map,
     progress: Progress = None,
     exclude: Sequence[Period] = (),
+    map_blocks: BlockMap | None = None,
 ) -> FleetResult:
     """`daily_kwh` has dates for its index and a column for each system, with NaN for a day not measured.
 
     `insolation` is daily and horizontal, for all sites or by site. `shift_model` is for the method
-    "pulver". `traces` keeps what a report plots. `map_sites` may be an executor's `map`.
+    "pulver". `traces` keeps what a report plots. `map_sites` may be an executor's `map`, and so may
+    `map_blocks`, which spreads the systems of a site that is large and holds most of the fleet.
     `progress` is given a line of text now and then by a site of a thousand systems or more.
     `exclude` holds periods to leave out. One row a month, on the first day of each bill, gives relative rates.
     """
@@ -88,7 +91,15 @@ def analyse_fleet(
     pieces = split_sites(daily_kwh, systems, insolation, exclude)
     analysed = [facts for piece in pieces for facts in piece.facts]
     unread = set(systems or ()) - set(map(str, daily_kwh.columns))
-    return gather_sites(method, list(map_sites(work, pieces)), analysed, unread)
+    sizes = [len(piece.facts) for piece in pieces]
+    if map_blocks and method == "joint" and max(sizes) > max(MOST_FITTED_JOINTLY, sum(sizes) / 2):
+        place = sizes.index(max(sizes))
+        largest = work(pieces.pop(place), map_blocks=map_blocks)
+        sites = list(map_sites(work, pieces))
+        sites.insert(place, largest)
+    else:
+        sites = list(map_sites(work, pieces))
+    return gather_sites(method, sites, analysed, unread)
 
 
 def check_periods(periods: Sequence[Period], systems: Collection[str]) -> None:

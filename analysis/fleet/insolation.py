@@ -25,7 +25,7 @@ def against_reference(site: Site, fit: JointFit) -> Estimate | None:
     if site.insolation is None:
         return None
     measured = site.sampled(_positive(site.insolation))
-    ratio = fit.day_effect() - np.log(measured)
+    ratio = fit.yard.known_effect() - np.log(measured)
     days = np.flatnonzero(np.isfinite(ratio))
     if not is_long_enough(days, site.sample_days):
         return None
@@ -35,7 +35,7 @@ def against_reference(site: Site, fit: JointFit) -> Estimate | None:
         return None
     # A tilted plane gains more from a clear sky than a level one, most of all in winter.
     cloud = np.nan_to_num(cloudiness - cloudiness[days].mean())[: days[-1] + 1]
-    covariates = cloud * fit.design[: days[-1] + 1, [0] if site.is_monthly else [0, 2, 3]].T
+    covariates = cloud * fit.yard.design[: days[-1] + 1, [0] if site.is_monthly else [0, 2, 3]].T
     trend = fit_trend(days, ratio[days] - step_offsets(fit.envelope.steps, days), covariates=list(covariates))
     # If the reference's own sensor was changed, the step is weighed like any other.
     slope = trend.slope + trend.verdict.mean_less_likeliest

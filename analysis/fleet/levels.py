@@ -46,5 +46,7 @@ def lost_while_running(days: Days, kwh: Array, offsets: Array | float, excess_sl
     """To steps and episodes, whose `offsets` count from the better of the start and the first year; and to ageing."""
     if isinstance(offsets, np.ndarray):
         offsets = offsets - max(middle(offsets[: days.searchsorted(days[0] + YEAR_DAYS)]), 0)
+    elif offsets >= 0 and excess_slope >= 0:
+        return 0.0
     shortfall = np.minimum(offsets + min(excess_slope, 0) / YEAR_DAYS * (days - days[0]), 0)
     return float(kwh @ np.expm1(-shortfall))

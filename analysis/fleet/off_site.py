@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.fleet.default_method import analyse_jointly
-from analysis.fleet.joint import Progress
 from analysis.fleet.result import Shift, SiteResult, SystemRate
 from analysis.fleet.sites import Site, is_long_enough
+from analysis.fleet.stages import BlockMap, Progress
 from analysis.notices import listed
 
 _LEAST_WEATHER_CORRELATION = 0.6
@@ -16,9 +16,9 @@ _U_BEYOND_CLEAR_DAYS = 0.25  # %/yr: one system's clear days are never surer tha
 _OWN_WEATHER = "Does not follow the weather of its group."
 
 
-def analyse_by_weather(site: Site, traces: bool, progress: Progress = None) -> SiteResult:
+def analyse_by_weather(site: Site, traces: bool, progress: Progress, map_blocks: BlockMap) -> SiteResult:
     """The joint fit, made again without the systems that stand elsewhere if they are a minority that matters."""
-    result, correlations = analyse_jointly(site, traces, progress)
+    result, correlations = analyse_jointly(site, traces, progress, map_blocks)
     is_elsewhere = correlations < _LEAST_WEATHER_CORRELATION
     if not is_elsewhere.any():
         return result
@@ -27,7 +27,7 @@ def analyse_by_weather(site: Site, traces: bool, progress: Progress = None) -> S
         facts = tuple(replace(f, in_yard=flag) for f, flag in zip(site.facts, stays, strict=True))
         smaller = replace(site, facts=facts)
         if all(is_long_enough(np.flatnonzero((line > 0) & smaller.yard_ran)) for line in site.kwh):
-            result, _ = analyse_jointly(smaller, traces, progress)
+            result, _ = analyse_jointly(smaller, traces, progress, map_blocks)
     systems = list(result.systems)
     rows = np.flatnonzero(is_elsewhere).tolist()
     for row in rows:

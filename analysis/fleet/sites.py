@@ -99,6 +99,12 @@ class Site:
     def yard_ran(self) -> Mask:
         return np.asarray((self.kwh > 0)[self.in_yard].any(axis=0))
 
+    def stretch(self, first: int, stop: int) -> "Site":
+        """Some rows, which keep the whole yard's snow season and days."""
+        part = replace(self, kwh=self.kwh[first:stop], facts=self.facts[first:stop], excluded=(), warnings=())
+        vars(part).update(snow=self.snow, yard_ran=self.yard_ran)
+        return part
+
     def date(self, day: int | np.intp) -> datetime.date:
         return self.origin + datetime.timedelta(int(day))
 

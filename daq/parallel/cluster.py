@@ -4,6 +4,7 @@ import contextlib
 import importlib.metadata
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from typing import Any, Generic
 
 from analysis import InputError
 from daq.errors import StoreError
-from daq.parallel.spread import QUEUED_PER_WORKER, Piece, Result, Spread, submitted_ahead
+from daq.parallel.spread import QUEUED_PER_WORKER, Piece, Result, Spread
 
 _CONNECT_S = 5.0
 _LOOK_EVERY_S = 1.0
@@ -56,6 +57,9 @@ class _Cluster:
         self._client, self._address, self._patience_s = client, address, patience_s
         self._executor = client.get_executor(pure=False)
 
+    def prepare(self, work: Callable[..., object]) -> None:
+        """A cluster's workers are running already."""
+
     def map(self, work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Iterator[Result]:
         from distributed import KilledWorker
 
@@ -64,7 +68,7 @@ class _Cluster:
 
         try:
             queued = QUEUED_PER_WORKER * max(self._threads(), 4)
-            for _, future in submitted_ahead(submit, pieces, queued):
+            for future in _submitted_ahead(submit, pieces, queued):
                 outcome = self._outcome(future)
                 if isinstance(outcome, _Refusal):
                     raise outcome.kind(outcome.message)
@@ -94,6 +98,18 @@ class _Cluster:
                     f"Start some with `dask worker {self._address}`."
                 )
         return future.result()
+
+
+def _submitted_ahead(
+    submit: Callable[[Piece], Future[Result]], pieces: Iterable[Piece], most: int
+) -> Iterator[Future[Result]]:
+    """In order, with up to `most` under way."""
+    waiting: deque[Future[Result]] = deque()
+    for piece in pieces:
+        waiting.append(submit(piece))
+        if len(waiting) >= most:
+            yield waiting.popleft()
+    yield from waiting
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 """What every way of spreading work has in common."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from typing import Protocol, TypeVar
 
 Piece = TypeVar("Piece")
@@ -17,18 +15,8 @@ class Spread(Protocol):
     def is_remote(self) -> bool:
         """Whether the workers may be on other machines, which cannot open this one's files."""
 
+    def prepare(self, work: Callable[..., object]) -> None:
+        """Says that long `work` is coming, so that workers may start and import it meanwhile."""
+
     def map(self, work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Iterator[Result]:
         """As the built-in `map`. `work`, the pieces and the results are pickled."""
-
-
-def submitted_ahead(
-    submit: Callable[[Piece], Future[Result]], pieces: Iterable[Piece], most: int
-) -> Iterator[tuple[Piece, Future[Result]]]:
-    """Each piece with its future, in order, with up to `most` under way."""
-    waiting: deque[tuple[Piece, Future[Result]]] = deque()
-    for piece in pieces:
-        waiting.append((piece, submit(piece)))
-        if len(waiting) >= most:
-            yield waiting.popleft()
-    while waiting:
-        yield waiting.popleft()

@@ -12,11 +12,13 @@ import pandas as pd
 from analysis import InputError, Notice
 from analysis.fleet import FleetResult, Period, analyse_fleet
 from analysis.fleet.reading import read_daily_kwh
+from analysis.fleet.stages import MOST_FITTED_JOINTLY
 from analysis.meter_files import MeterOptions
 from analysis.systems_table import SystemFacts
 from daq.parallel.spread import Piece, Result, Spread
 
 _TELL_EVERY_S = 2.0
+_LONG_WORK_SYSTEM_DAYS = 1_000_000  # about 3 s of fitting
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,17 @@ def rates_from_energy(
                 )
             daily_kwh, facts = load_fleet(database, None if choice.stated else choice.site)
     facts = _chosen_facts(facts, choice)
+    daily_kwh = _chosen_energy(daily_kwh, facts, choice)
+    if daily_kwh.size > _LONG_WORK_SYSTEM_DAYS and daily_kwh.shape[1] > MOST_FITTED_JOINTLY:
+        spread.prepare(analyse_fleet)
     result = analyse_fleet(
-        _chosen_energy(daily_kwh, facts, choice),
+        daily_kwh,
         facts,
         choice.insolation,
         map_sites=map_sites,
         progress=None if spread.is_remote else progress,
         exclude=choice.exclude,
+        map_blocks=spread.map,
         **options,
     )
     return replace(result, notices=(*notices, *result.notices))

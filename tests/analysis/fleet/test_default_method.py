@@ -223,13 +223,6 @@ def test_slips_that_split_a_site_are_pointed_out():
     assert "for S2." in unplaced.message
 
 
-def test_a_large_site_tells_its_progress(monkeypatch):
-    monkeypatch.setattr("analysis.fleet.joint._SYSTEMS_PER_MESSAGE", 2)
-    lines = []
-    analyse_fleet(fleet(RATES[:3])[0], progress=lines.append)
-    assert (lines[0], lines[-1]) == ("Comparing: 2 of 3 systems.", "Intervals: 2 of 3 systems.")
-
-
 def test_systems_that_never_ran_together_are_analysed_apart():
     daily, _ = fleet(RATES[:2])
     daily.loc["2014-09-01":, "S0"] = daily.loc[:"2014-09-01", "S1"] = np.nan

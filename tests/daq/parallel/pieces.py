@@ -13,7 +13,7 @@ def squared(number):
 def refusing(number):
     if number == 3:
         raise InputError("three is refused")
-    return number
+    return int(number)
 
 
 def dying_once(work, marker, piece):

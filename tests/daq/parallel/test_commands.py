@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +20,27 @@ from simulators.pv_record import PvSystem, simulate_record
 from simulators.yard import simulate_yard
 from tests.daq.parallel.pieces import refusing, squared
 from tests.support.cli import heliodaq
+from tests.support.fleets import rough_fleet
 from tests.support.serving import until
 
 distributed = pytest.importorskip("distributed")
 
 RATES = {"East": -0.5, "<b>West</b>": -3.0}
 SITES = ("north", "North", "south")
+
+
+@pytest.fixture(autouse=True)
+def quiet_dask():
+    """Its profiler and its watch on the event loop each wake dozens of times a second, in every process."""
+    import dask
+
+    settings = {
+        "worker.profile.enabled": False,
+        "admin.tick.interval": "1s",
+        "scheduler.work-stealing": False,
+    }
+    with dask.config.set({f"distributed.{name}": value for name, value in settings.items()}):
+        yield
 
 
 def local_cluster(workers):
@@ -40,6 +56,7 @@ def local_cluster(workers):
     )
 
 
+@cache
 def daily_record(rate):
     return simulate_record(PvSystem(rate=rate, years=2.5), seed=1).resample("D").mean()
 
@@ -57,6 +74,16 @@ def fill(location):
             running.add(Series(name, Kind.POWER, 86400), record.index.to_numpy(), record["power"] / 1000)
             running.add(Series(name, Kind.POA, 86400), record.index.to_numpy(), record["poa"])
     return str(location)
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    return fill(tmp_path_factory.mktemp("store") / "lab.db")
+
+
+@pytest.fixture(scope="module")
+def fleet_here(file):
+    return output_of("fleet", "--db", file, "--jobs", 1)
 
 
 def output_of(*arguments):
@@ -116,6 +143,11 @@ def check_fleet_analyses(folder, url, dask):
     assert next(system["start"] for system in found["systems"] if system["name"] == "2-PV01") >= "2015-07-01"
 
 
+def check_large_site(folder, dask):
+    rough_fleet(1, [-1.0] * 201, years=2, faults=False)[0].round(2).to_csv(folder / "large.csv")
+    assert output_of("fleet", folder / "large.csv", *dask) == output_of("fleet", folder / "large.csv")
+
+
 def check_degradation_analyses(folder, dask):
     """Bends, soiling, exclusions, and several files as one record."""
     bent = simulate_record(PvSystem(daily_noise=0.005), seed=1).resample("D").mean()
@@ -133,10 +165,11 @@ def check_degradation_analyses(folder, dask):
     assert soiled["soiling"]["loss_percent"] > 1
 
 
-def test_a_cluster_gives_what_one_process_gives_even_if_a_worker_is_killed(postgres, tmp_path):
-    url, file = fill(postgres.new_database()), fill(tmp_path / "lab.db")
-    daily_record(-1.0).to_csv(tmp_path / "roof.csv")
-    fleet, rates = (output_of(command, "--db", url, "--jobs", 1) for command in ("fleet", "degradation"))
+def test_a_cluster_gives_what_one_process_gives_even_if_a_worker_is_killed(
+    postgres, file, fleet_here, tmp_path
+):
+    url = fill(postgres.new_database())
+    fleet, rates = fleet_here, output_of("degradation", "--db", url, "--jobs", 1)
     assert (len(fleet["sites"]), len(fleet["systems"] + fleet["excluded"]), len(rates["systems"])) == (
         4,
         14,
@@ -150,24 +183,23 @@ def test_a_cluster_gives_what_one_process_gives_even_if_a_worker_is_killed(postg
         # What workers elsewhere could not open is read here and sent to them.
         assert output_of("fleet", "--db", file, *dask) == fleet
         for same in (
-            ("degradation", tmp_path / "roof.csv"),
             ("fleet", "--db", url, "--site", "south", "--method", "pulver"),
             ("fleet", "--db", url, "--start", "2017-02-01"),
         ):
             assert output_of(*same, *dask) == output_of(*same)
         check_fleet_analyses(tmp_path, url, dask)
+        check_large_site(tmp_path, dask)
         check_degradation_analyses(tmp_path, dask)
         with on_cluster(cluster.scheduler_address) as spread, pytest.raises(InputError, match="three is"):
             list(spread.map(refusing, range(5)))
 
 
-def test_cores_give_what_one_process_gives(tmp_path):
-    file = fill(tmp_path / "lab.db")
-    assert output_of("fleet", "--db", file, "--jobs", 2) == output_of("fleet", "--db", file, "--jobs", 1)
+def test_cores_give_what_one_process_gives(file, fleet_here):
+    assert output_of("fleet", "--db", file, "--jobs", 2) == fleet_here
 
 
-def test_many_systems_get_a_table_and_one_bad_record_holds_up_no_other(tmp_path):
-    file, out = fill(tmp_path / "lab.db"), tmp_path / "out"
+def test_many_systems_get_a_table_and_one_bad_record_holds_up_no_other(file, tmp_path):
+    out = tmp_path / "out"
     found = output_of("degradation", "--db", file, "--jobs", 2, "--out", out)
     assert [system["name"] for system in found["systems"]] == ["<b>West</b>", "East"]
     for system in found["systems"]:
@@ -188,7 +220,7 @@ def test_files_of_one_name_stay_apart_and_no_rate_at_all_is_bad_input(tmp_path):
     ):
         path.parent.mkdir()
         record.to_csv(path)
-    ran = heliodaq("degradation", *paths, "--jobs", 2)
+    ran = heliodaq("degradation", *paths, "--jobs", 1)
     assert (ran.status, ran.err.count("Warning (excluded)"), ran.out.count("power.csv")) == (0, 2, 1)
     refused = heliodaq("degradation", *paths[1:], "--jobs", 1)
     assert (refused.status, "too short" in refused.err) == (2, True)

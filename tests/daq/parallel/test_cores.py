@@ -1,5 +1,7 @@
 import os
 from functools import partial
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,13 +19,26 @@ def test_results_come_in_order_from_other_processes():
     assert os.getpid() not in processes
 
 
-@pytest.mark.parametrize(("worth_s", "done_here"), [(float("inf"), 30), (-1, 1)])
-def test_left_to_itself_it_starts_processes_only_for_long_work(monkeypatch, worth_s, done_here):
+@pytest.mark.parametrize(("worth_s", "process_count"), [(float("inf"), 1), (0, 2)])
+def test_left_to_itself_it_works_here_and_adds_processes_only_for_long_work(
+    monkeypatch, worth_s, process_count
+):
     monkeypatch.setattr(cores, "_WORTH_PROCESSES_S", worth_s)
+    monkeypatch.setattr(cores, "time", SimpleNamespace(monotonic=count().__next__))
     monkeypatch.setattr(cores, "_usable_cores", lambda: 2)
     with on_cores() as spread:
         squares, processes = zip(*spread.map(squared, iter(range(30))), strict=True)
-    assert (list(squares), processes.count(os.getpid())) == (SQUARES, done_here)
+    assert (list(squares), processes[0], len(set(processes))) == (SQUARES, os.getpid(), process_count)
+
+
+def test_a_prepared_process_takes_the_first_piece_and_refusals_keep_their_order(monkeypatch):
+    monkeypatch.setattr(cores, "_usable_cores", lambda: 2)
+    with on_cores() as spread:
+        spread.prepare(squared)
+        (_, first), (_, last) = spread.map(squared, [1, 2])
+        assert first != last == os.getpid()
+        with pytest.raises(InputError, match="three is refused"):
+            list(spread.map(refusing, [3, None]))
 
 
 def test_a_killed_process_loses_no_piece(tmp_path):
