@@ -51,10 +51,9 @@ def simulate_record(system: PvSystem, seed: int) -> pd.DataFrame:
     """
     random = np.random.default_rng(seed)
     day_count = round(system.years * _DAYS_PER_YEAR)
-    per_day = 1440 // system.step_minutes
-    time = pd.date_range(system.start, periods=day_count * per_day, freq=f"{system.step_minutes}min")
-    day = np.arange(len(time)) // per_day
-    years = np.arange(len(time)) / per_day / _DAYS_PER_YEAR
+    minutes = np.arange(0, day_count * 1440, system.step_minutes)
+    time = pd.date_range(system.start, periods=len(minutes), freq=f"{system.step_minutes}min")
+    day, years = minutes // 1440, minutes / 1440 / _DAYS_PER_YEAR
     summer = -np.cos(2 * np.pi * (time.day_of_year.to_numpy() - 15) / 365) * np.sign(system.latitude_deg)
 
     cover = ndtr(_red_noise(random, day_count, 0.4)) - (1 - 2 * system.cloudiness)

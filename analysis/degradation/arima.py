@@ -16,12 +16,14 @@ from analysis.degradation.arrays import Floats, robust_sd, seasonal_design
 from analysis.degradation.regression import HARMONICS, fit_line, on_grid
 from analysis.degradation.series import MIN_YEARS, Estimate, NotPossible, Series
 
-ORDERS = ((1, 0), (0, 1), (1, 1), (0, 0))
+_ORDERS = ((1, 0), (0, 1), (1, 1), (0, 0))
 _OUTLIER_SD = 4.0
 _MIN_DIFFERENCES = 8
 # The correlations are learnt from this many periods; the rate always comes from all of them.
 _LEARNING_PERIODS = 240
-_GRADIENT_STEP = 1e-5
+# Of the autoregressive, the moving-average and the seasonal moving-average coefficient.
+_FIRST_GUESS, _BOUNDS = np.array([0.2, 0.1, -0.7]), np.array([(-0.95, 0.95), (-0.95, 0.95), (-0.999, 0.5)])
+_GRADIENT_STEP = 1e-7
 # The usual constants, in sd, which keep 95 % of the efficiency of least squares on normal noise.
 _HUBER_SD, _BIWEIGHT_SD = 1.345, 4.685
 _MAD_PER_SD = 0.6744897501960817
@@ -43,8 +45,9 @@ def arima(series: Series) -> Estimate:
     _, values = on_grid(series)
     if np.isfinite(values[series.per_year :] + values[: -series.per_year]).sum() < _MIN_DIFFERENCES:
         raise NotPossible(f"too patchy: under {_MIN_DIFFERENCES} periods were measured a year apart")
-    fits = [fit_arima(values, series.per_year, order) for order in ORDERS]
-    best = sorted(fits, key=lambda fit: fit.mean_absolute_deviation)[:3]
+    best = sorted(fit_models(values, series.per_year).values(), key=lambda fit: fit.mean_absolute_deviation)[
+        :3
+    ]
     changes = [fit.change_per_year for fit in best]
     line, slope = fit_line(series)[0], float(np.median(changes))
     # A model of short memory can understate slow noise, so the model-free figure is the least allowed.
@@ -86,35 +89,37 @@ def _reweighted(design: Floats, values: Floats, start: Floats, weigh: Callable[[
     return coefficients
 
 
-def fit_arima(values: Floats, period: int, order: tuple[int, int]) -> ArimaFit:
-    """`values` lie on an even grid, with NaN in gaps. `order` is (p, q), each 0 or 1."""
+def fit_models(values: Floats, period: int) -> dict[tuple[int, int], ArimaFit]:
+    """By order (p, q). `values` lie on an even grid, with NaN in gaps."""
     length = min(len(values), _LEARNING_PERIODS)
     start = int(np.argmax(np.convolve(np.isfinite(values), np.ones(length), "valid")))
-    learning = _differences(values[start : start + length], period)
-    is_free = np.array([*order, 1], dtype=bool)
-    bounds = np.array([(-0.95, 0.95), (-0.95, 0.95), (-0.999, 0.5)])[is_free]
+    learning, whole = (_differences(part, period) for part in (values[start : start + length], values))
+    return {
+        order: _Gls(whole, _covariances(_likeliest(learning, period, order), period, len(whole))[0]).fit()
+        for order in _ORDERS
+    }
 
-    def in_full(free: Floats) -> Floats:
-        parameters = np.zeros(3)
-        parameters[is_free] = free
-        return parameters
+
+def _likeliest(columns: Floats, period: int, order: tuple[int, int]) -> Floats:
+    """The three coefficients, as a row. Those that `order` lacks are 0."""
+    is_free = np.array([*order, 1], dtype=bool)
+    axes = np.eye(3)[is_free]
+    steps = np.vstack([np.zeros(3), _GRADIENT_STEP * axes])
 
     def cost_and_gradient(free: Floats) -> tuple[float, Floats]:
-        steps = np.where(free + _GRADIENT_STEP > bounds[:, 1], -_GRADIENT_STEP, _GRADIENT_STEP)
-        here, *beside = (
-            _Whitened(learning, period, in_full(x)).cost() for x in (free, *free + np.diag(steps))
-        )
-        return here, (np.array(beside) - here) / steps
+        covariances = _covariances(free @ axes + steps, period, len(columns))
+        model = _Gls(columns, covariances[0])
+        return model.cost(), (covariances[1:] - covariances[0]) @ model.gradient() / _GRADIENT_STEP
 
     best = minimize(
         cost_and_gradient,
-        np.array([0.2, 0.1, -0.7])[is_free],
+        _FIRST_GUESS[is_free],
         method="L-BFGS-B",
         jac=True,
-        bounds=bounds.tolist(),
+        bounds=_BOUNDS[is_free].tolist(),
         options={"ftol": 1e-5, "maxiter": 20},
     )
-    return _Whitened(_differences(values, period), period, in_full(best.x)).fit()
+    return np.atleast_2d(best.x @ axes)
 
 
 def _differences(values: Floats, period: int) -> Floats:
@@ -128,42 +133,58 @@ def _differences(values: Floats, period: int) -> Floats:
     return columns[period:] - columns[:-period]
 
 
-def _autocovariance(phi: float, theta: float, lags: int) -> Floats:
-    """Of ARMA(1,1) with unit shocks."""
-    covariance = np.full(lags, phi)
-    covariance[:2] = 1, (1 + phi * theta) * (phi + theta) / (1 - phi**2)
-    covariance = covariance.cumprod()
-    covariance[0] = (1 + 2 * phi * theta + theta**2) / (1 - phi**2)
+def _covariances(coefficients: Floats, period: int, lags: int) -> Floats:
+    """Of the seasonal differences by lag, with unit shocks. A row for each row of `coefficients`."""
+    phi, theta, seasonal = coefficients.T
+    arma = np.repeat(phi[:, None], lags + period, axis=1)
+    arma[:, 0], arma[:, 1] = 1, (1 + phi * theta) * (phi + theta) / (1 - phi**2)
+    arma = arma.cumprod(axis=1)
+    arma[:, 0] = (1 + 2 * phi * theta + theta**2) / (1 - phi**2)
     # Products of far smaller numbers underflow, which processors do very slowly.
-    return np.where(np.abs(covariance) > 1e-30, covariance, 0)
+    arma[np.abs(arma) < 1e-30] = 0
+    a_year_off = arma[:, period:] + arma[:, np.abs(np.arange(lags) - period)]
+    return np.asarray((1 + seasonal[:, None] ** 2) * arma[:, :lags] + seasonal[:, None] * a_year_off)
 
 
-class _Whitened:
-    """Generalised least squares. It runs a thousand times for a record, so LAPACK is called directly."""
+class _Gls:
+    """Generalised least squares of the last column on the others.
 
-    def __init__(self, columns: Floats, period: int, parameters: Floats) -> None:
-        phi, theta, seasonal_theta = parameters
-        count = len(columns)
-        short, lag = _autocovariance(phi, theta, count + period), np.arange(count)
-        covariance = (1 + seasonal_theta**2) * short[:count] + seasonal_theta * (
-            short[period:] + short[abs(lag - period)]
-        )
-        root, failure = lapack.dpotrf(toeplitz(covariance).T, lower=True, clean=False, overwrite_a=True)
+    It runs hundreds of times for a record, so LAPACK is called directly.
+    """
+
+    def __init__(self, columns: Floats, covariance: Floats) -> None:
+        self._root, failure = lapack.dpotrf(toeplitz(covariance).T, lower=True, clean=False, overwrite_a=True)
         if failure:
             raise NotPossible("its correlations cannot be fitted")
-        self._error_sds, self._white = root.diagonal(), lapack.dtrtrs(root, columns, lower=True)[0]
-        self._triangle = lapack.dgeqrf(self._white)[0][: columns.shape[1]]
+        self._white = lapack.dtrtrs(self._root, columns, lower=True)[0]
+        self._basis, self._triangle = np.linalg.qr(self._white)
         self._diagonal = np.maximum(np.abs(self._triangle.diagonal()), 1e-12)
-        self._freedom = max(count - columns.shape[1] + 1, 1)
+        self._freedom = max(len(columns) - columns.shape[1] + 1, 1)
+        self._weights = np.append(np.ones(len(self._diagonal) - 1), self._freedom)
 
     def cost(self) -> float:
         """Minus the restricted log-likelihood."""
-        logs = np.log(self._diagonal)
-        return float(self._freedom * logs[-1] + np.log(self._error_sds).sum() + logs[:-1].sum())
+        return float(self._weights @ np.log(self._diagonal) + np.log(self._root.diagonal()).sum())
+
+    def gradient(self) -> Floats:
+        """Of the cost, by the covariance at each lag.
+
+        The sums along the diagonals of a Toeplitz matrix's inverse follow from its first column, by the
+        formula of Gohberg and Semencul.
+        """
+        count = len(self._root)
+        lag = np.arange(count)
+        solved = lapack.dtrtrs(self._root, np.column_stack([self._basis, lag == count - 1]), True, 1)[0]
+        first = solved[::-1, -1]
+        of_inverse = (count - lag) * np.correlate(first, first, "full")[count - 1 :]
+        of_inverse -= 2 * np.correlate(first, lag * first, "full")[count - 1 :]
+        power = np.abs(np.fft.rfft(solved[:, :-1].T, length := 2 ** (2 * count).bit_length())) ** 2
+        of_fit = np.fft.irfft(self._weights @ power, length)[:count]
+        return np.asarray((of_inverse - of_fit) * np.where(lag, 1, 0.5))
 
     def fit(self) -> ArimaFit:
         coefficients = solve_triangular(self._triangle[:-1, :-1], self._triangle[:-1, -1])
         # Scaled back to errors of one-step forecasts, which models can be compared by.
-        errors = (self._white[:, -1] - self._white[:, :-1] @ coefficients) * self._error_sds
+        errors = (self._white[:, -1] - self._white[:, :-1] @ coefficients) * self._root.diagonal()
         u = self._diagonal[-1] / np.sqrt(self._freedom) / self._diagonal[-2]
         return ArimaFit(float(coefficients[-1]), float(u), float(np.abs(errors).mean()))

@@ -24,7 +24,8 @@ def sensor_drift(prepared: Prepared, site: Site | None) -> Estimate:
     readings, noon_h = prepared.cleaned.readings, prepared.cleaned.noon_h
     if readings.step_days > 1.5:
         raise NotPossible("it needs a reading at least once a day")
-    rows = np.flatnonzero(np.isfinite(readings.poa) & (readings.day >= prepared.first_day))
+    is_wanted = (readings.day >= prepared.first_day) & ~prepared.cleaned.is_excluded
+    rows = np.flatnonzero(is_wanted & np.isfinite(readings.poa))
     # Hourly means, so that a change of the logging interval is no change of the sky.
     _, first, hour = np.unique(
         np.floor(readings.time[rows] * 24 + 1e-4), return_index=True, return_inverse=True

@@ -31,7 +31,7 @@ class ClockShift:
 
 def correct_clock(readings: Readings) -> tuple[Readings, list[ClockShift], float]:
     """Also gives the hour of mean solar noon on the corrected clock; NaN where the stamps cannot show it."""
-    if readings.step_days > 2.1 / 24:
+    if not readings.shows_time_of_day:
         return readings, [], np.nan
     turn = np.exp(2j * np.pi * (readings.time % 1))
     light = np.nan_to_num(readings.poa).clip(0, _DAYLIGHT_W_M2)

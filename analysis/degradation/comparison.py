@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from analysis.degradation.arima import arima
-from analysis.degradation.arrays import Mask
 from analysis.degradation.clear_sky import sensor_drift
 from analysis.degradation.filters import RULES
 from analysis.degradation.headline import headline_of, headline_rate
@@ -39,8 +38,8 @@ METHOD_TITLES = {
     "stl": "STL",
     "arima": "ARIMA",
 }
-_NOTABLE_DRIFT = 0.3
-_NOTABLE_DISAGREEMENT = 0.2
+# In %/yr. Less than this matters little beside the usual interval.
+_NOTABLE_DRIFT, _NOTABLE_DISAGREEMENT = 0.3, 0.2
 
 
 def analyse_degradation(
@@ -54,26 +53,25 @@ def analyse_degradation(
     tell("Filtering, and looking for shifts")
     prepared = prepare(record, settings)
     headline, series = headline_of(prepared, settings)
-    kept = prepared.chain(settings.filters).kept
     results: list[Choice] = []
     for metric, title in METRICS.items():
         tell(f"Every estimator on {title}")
-        results += _table_rows(prepared, metric, kept)
+        results += _table_rows(prepared, metric)
     tell("Other filters, sensors and lengths of record")
     sources = tuple(_sources(record, settings, headline))
     check = _attempt({}, lambda: sensor_drift(prepared, settings.site))
     decomposition = None
     with contextlib.suppress(NotPossible):
-        decomposition = decompose(prepared.performance.series(prepared.metric, "monthly", kept))
+        decomposition = decompose(prepared.series(period="monthly"))[0]
     return DegradationResult(
         headline=headline,
         series=series,
         results=tuple(results),
-        alternatives=tuple(_alternatives(prepared, settings, kept)),
+        alternatives=tuple(_alternatives(prepared, settings)),
         sources=sources,
         sensor_check=check,
-        by_length=tuple(_by_length(prepared, series, kept)),
-        filters=tuple(_filter_effects(prepared, settings)),
+        by_length=tuple(_by_length(prepared, series)),
+        filters=tuple(_filter_effects(prepared)),
         decomposition=decomposition,
         warnings=(*headline.warnings, *_sensor_notices(check, sources, settings)),
         rolling=tuple(_rolling(prepared)),
@@ -92,8 +90,8 @@ def _attempt(labels: dict[str, str | float], find: Callable[[], Estimate]) -> Ch
         return Choice(labels, None, str(reason))
 
 
-def _table_rows(prepared: Prepared, metric: str, kept: Mask) -> Iterator[Choice]:
-    series = cache(lambda period: prepared.performance.series(metric, period, kept))
+def _table_rows(prepared: Prepared, metric: str) -> Iterator[Choice]:
+    series = cache(partial(prepared.series, metric))
 
     def find(period: str, method: str) -> Estimate:
         if metric == "weather_corrected_pr" and not prepared.cleaned.temperature_source:
@@ -107,16 +105,16 @@ def _table_rows(prepared: Prepared, metric: str, kept: Mask) -> Iterator[Choice]
             )
 
 
-def _alternatives(prepared: Prepared, settings: Settings, kept: Mask) -> Iterator[Choice]:
+def _alternatives(prepared: Prepared, settings: Settings) -> Iterator[Choice]:
     def filtered(chain: str) -> Estimate:
         other = prepared.with_filters(chain)
-        return other.widened(year_on_year(other.series(other.chain(chain).kept)))
+        return other.widened(year_on_year(other.series()))
 
     for chain in FILTER_CHAINS:
         if chain != settings.filters:
             yield _attempt({"name": f"{chain}_filters"}, partial(filtered, chain))
     if prepared.correction.steps or settings.drift:
-        raw = prepared.uncorrected.series(prepared.metric, prepared.period, kept)
+        raw = prepared.uncorrected.series(prepared.metric, prepared.period, prepared.chain.kept)
         yield _attempt({"name": "uncorrected"}, lambda: year_on_year(raw))
 
 
@@ -135,9 +133,9 @@ def _sources(record: pd.DataFrame, settings: Settings, headline: Headline) -> It
             yield _attempt({"name": column}, partial(under, column))
 
 
-def _by_length(prepared: Prepared, daily: Series, kept: Mask) -> Iterator[Choice]:
+def _by_length(prepared: Prepared, daily: Series) -> Iterator[Choice]:
     """The rate from the first so many years: year-on-year as in the headline, the others monthly."""
-    monthly = prepared.performance.series(prepared.metric, "monthly", kept)
+    monthly = prepared.series(period="monthly")
     span = daily.span_years
     lengths = [x for x in (MIN_YEARS, 2, 2.5, *np.arange(3, span, np.ceil(span / 10))) if x < span - 0.2]
     for years in (*lengths, np.inf):
@@ -150,15 +148,15 @@ def _by_length(prepared: Prepared, daily: Series, kept: Mask) -> Iterator[Choice
                 yield Choice(labels, prepared.widened(choice.estimate)) if is_affected else choice
 
 
-def _filter_effects(prepared: Prepared, settings: Settings) -> Iterator[FilterEffect]:
-    used = prepared.chain(settings.filters).after
-    chain = prepared.chain("standard" if prepared.cleaned.readings.is_totals else "dkasc")
+def _filter_effects(prepared: Prepared) -> Iterator[FilterEffect]:
+    used = prepared.chain.after
+    chain = prepared.chain if prepared.cleaned.readings.is_totals else prepared.dkasc_chain
     before = len(chain.kept)
     raw = prepared.uncorrected
-    has_temperature = np.isfinite(raw.expected)
+    is_known = np.isfinite(raw.expected + raw.power)
     for name, kept in chain.after.items():
         remaining = int(kept.sum())
-        series = raw.series(prepared.metric, prepared.period, kept & has_temperature & np.isfinite(raw.power))
+        series = raw.series(prepared.metric, prepared.period, kept & is_known)
         yield FilterEffect(name, RULES[name], before - remaining, remaining, name in used, series)
         before = remaining
 
@@ -173,10 +171,9 @@ def _sensor_notices(check: Choice, sources: tuple[Choice, ...], settings: Settin
         advice = (
             "Compare this with the drift that was declared."
             if settings.drift
-            else f"If the sensor is at fault and not the sky, the true rate differs by {drift.rate:+.2f}; "
-            "declare the drift to correct it."
+            else f"If the sensor is at fault and not the sky, correct the rate with --drift {drift.rate:.2f}."
         )
-        message = f"Against a modelled clear sky, irradiance drifts by {drift.rate:+.2f} %/yr."
+        message = f"On the clearest days, irradiance drifts by {drift.rate:+.2f} %/yr."
         yield Notice("sensor_drift", f"{message} {advice}")
     rates = [
         found.rate

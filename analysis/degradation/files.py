@@ -19,7 +19,7 @@ from analysis.notices import InputError, Notice, listed
 from analysis.tables import ReadOptions
 from analysis.vocabulary import WEATHER
 
-NO_COLUMN = "none"
+_NO_COLUMN = "none"
 # Units, spikes, codes and clocks are judged against the light, in `preparation`, and unused columns are listed.
 _QUIET = (
     *("spike", "codes_left_out", "unit_doubtful", "unit_changes", "weather_implausible", "not_daytime"),
@@ -133,7 +133,7 @@ def read_record(
     apart = None
     if weather_path:
         apart = _weather_apart(WeatherFile(weather_path, options.table, columns.time), chosen)
-        chosen |= {kind: [NO_COLUMN] for kind in WEATHER if kind in apart.table and kind != "poa"}
+        chosen |= {kind: [_NO_COLUMN] for kind in WEATHER if kind in apart.table and kind != "poa"}
     # With a site, the weather in a table of several systems is read, as that of all.
     found = read_series(files, replace(options, weather=chosen, site="all"), quiet=_QUIET)
     name = _only_system(found, name, listed(files, 3))
@@ -205,7 +205,7 @@ def _weather_apart(file: WeatherFile, chosen: dict[str, list[str]]) -> Record:
             here = [name for name in chosen[kind] if file.table.matching(name)]
             first = int(chosen[kind][:1] != here[:1])
             sensors = [(file.table.find(chosen=name, option=f"--{kind.replace('_', '-')}"),) for name in here]
-            chosen[kind] = [name for name in chosen[kind] if name not in here] or [NO_COLUMN]
+            chosen[kind] = [name for name in chosen[kind] if name not in here] or [_NO_COLUMN]
         for number, columns in enumerate(sensors, first):
             key = f"{kind}_{columns[0].name.removeprefix(f'{kind}_')}" if number else kind
             values[key], headers[key] = file.values(kind, columns), " + ".join(c.header for c in columns)

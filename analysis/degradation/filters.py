@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, median_by, running_median, runs
 from analysis.degradation.readings import Readings
@@ -74,14 +73,12 @@ def outage(readings: Readings, ratio: Floats, kept: Mask) -> Mask:
 
 def clipping(readings: Readings, expected: Floats, kept: Mask) -> Mask:
     """Rejects by the light, not the power: else ageing would let ever brighter readings through."""
-    rows = np.flatnonzero(kept)
-    year = ((readings.day[rows] - readings.day[0]) / DAYS_PER_YEAR).astype(np.int64)
-    onsets = [
-        _clipping_onset(readings.power[one], expected[one])
-        for one in (rows[year == y] for y in set(year[::50]))
-    ]
-    onset = min(onsets, default=np.inf)
-    return (expected > 0.95 * onset) & (not readings.is_totals)
+    if readings.is_totals:
+        return np.zeros(len(kept), dtype=bool)
+    power, light = readings.power[kept], expected[kept]
+    year = (readings.day[kept] - readings.day[0]) // DAYS_PER_YEAR
+    onset = min(_clipping_onset(power[year == one], light[year == one]) for one in np.unique(year))
+    return expected > 0.95 * onset
 
 
 def _clipping_onset(power: Floats, expected: Floats) -> float:
@@ -142,14 +139,16 @@ def _outside_moving_quantiles(readings: Readings, ratio: Floats, kept: Mask) -> 
 
     A window cut short at the ends would lag the trend there, and flatten it.
     """
-    day, values = readings.day[kept], ratio[kept]
+    rows = np.flatnonzero(kept)
+    rows = rows[np.argsort(readings.day[rows], kind="stable")]
+    day, values = readings.day[rows], ratio[rows]
     if not len(day) or np.ptp(day) < 430:
         return np.zeros(len(kept), dtype=bool)
-    middles = np.arange(day.min() + 182, day.max() - 181, 30)
-    windows = pd.Series([values[np.abs(day - middle) <= 182] for middle in middles], index=middles)
-    windows = windows[windows.map(len) > 0]
-    middles = windows.index.to_numpy()
-    band = np.array([np.quantile(window, [0.2, 0.8]) for window in windows])
+    middles = np.arange(day[0] + 182, day[-1] - 181, 30)
+    windows = np.searchsorted(day, middles[:, None] + [-182, 183])
+    is_filled = windows[:, 1] > windows[:, 0]
+    middles = middles[is_filled]
+    band = np.array([np.quantile(values[first:stop], [0.2, 0.8]) for first, stop in windows[is_filled]])
     slope = np.polyfit(middles, band.mean(axis=1), 1)[0] if len(middles) > 1 else 0
     beyond = slope * (readings.day - readings.day.clip(middles[0], middles[-1]))
     low, high = (np.interp(readings.day, middles, edge) + beyond for edge in band.T)

@@ -37,7 +37,7 @@ def headline_rate(record: pd.DataFrame, settings: Settings | None = None) -> Hea
 
 def headline_of(prepared: Prepared, settings: Settings) -> tuple[Headline, Series]:
     try:
-        series = prepared.series(prepared.chain(settings.filters).kept)
+        series = prepared.series()
         estimate = prepared.widened(year_on_year(series))
     except NotPossible as reason:
         raise no_rate(settings, reason) from None
@@ -52,7 +52,7 @@ def headline_of(prepared: Prepared, settings: Settings) -> tuple[Headline, Serie
         # Under uneven wander, a median of yearly changes and a line through the record can part.
         line = estimate.moved_to(float(log_slope_to_rate(trend.slope, trend.years)))
         estimate = estimate.spanning(*line.interval)
-    for notice, rates in _other_readings(prepared, segments, soiling):
+    for notice, rates in _findings(prepared, segments, soiling):
         warnings.append(notice)
         estimate = estimate.spanning(*rates)
     if series.span_years < _SHORT_YEARS:
@@ -104,7 +104,7 @@ def _soiling(prepared: Prepared) -> Soiling | None:
     return Soiling(100 * trend.dirt.loss, clean.rate, clean.interval, cleanings_per_year)
 
 
-def _other_readings(
+def _findings(
     prepared: Prepared, segments: tuple[Segment, ...], soiling: Soiling | None
 ) -> Iterator[tuple[Notice, tuple[float, ...]]]:
     """Each warning, with the rates that the interval has to span for it."""
@@ -144,12 +144,12 @@ def _shift_notices(prepared: Prepared, shifts: tuple[Shift, ...]) -> Iterator[No
     verdict = prepared.correction.trend.verdict
     if shifts and verdict.chance_of_drift >= NOTABLE_CHANCE_OF_DRIFT:
         taken = (
-            f"That is the likelier reading, so a drift of {-100 * verdict.drift:+.2f} %/yr was taken out as well."
+            f"That is the likelier cause, so a drift of {-100 * verdict.drift:+.2f} %/yr was taken out as well."
             if verdict.drift
             else "It was not taken to be so."
         )
         yield Notice(
             "recalibration",
             f"A shift this small may be the recalibration of an irradiance sensor that drifts. {taken} The interval "
-            "spans both readings. If the log says which is right, declare it with --shift or --drift.",
+            "spans both cases. If the log says which is right, declare it with --shift or --drift.",
         )

@@ -4,9 +4,11 @@ The tests hold it to statsmodels' own, which takes longer to load than a record 
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.degradation.arrays import Floats, Ints
 
@@ -18,18 +20,18 @@ def trend_and_season(values: Floats, period: int, is_robust: bool) -> tuple[Floa
     """`values` lie on an even grid, without gaps, and hold two cycles at least."""
     count, stride = len(values), max(period // 12, 1)
     knots = np.unique(np.append(np.arange(0, count, stride), count - 1))
-    low_pass = _Loess(count, (period + 1) | 1, knots)
+    low_pass = _Loess(count, (period + 1) | 1, knots).smoother(np.ones(count))
     slow = _Loess(count, math.ceil(1.5 * period / (1 - 1.5 / _SEASON_CYCLES)) | 1, knots)
     averages = np.convolve(np.convolve(np.ones(period), np.ones(period)), np.ones(3)) / (3 * period**2)
     trend, season, weights = np.zeros(count), np.zeros(count), np.ones(count)
     for number in range(1 + _ROBUST_PASSES * is_robust):
         if number:
             weights = _bisquare(np.abs(values - trend - season))
+        smooth = slow.smoother(weights)
         for _ in range(2 if is_robust else 5):
             cycles = _smoothed_cycles(values - trend, weights, period)
-            leak = low_pass.lines(np.convolve(cycles, averages, "valid"), np.ones(count))
-            season = cycles[period:-period] - leak
-            trend = slow.lines(values - season, weights)
+            season = cycles[period:-period] - low_pass(np.convolve(cycles, averages, "valid"))
+            trend = smooth(values - season)
     return trend, season
 
 
@@ -44,18 +46,26 @@ class _Loess:
         reach = np.abs(self._offsets).max(axis=1, keepdims=True) + (width - held) // 2
         self.kernel = _tapered(np.abs(self._offsets) / reach, 3)
 
-    def lines(self, values: Floats, weights: Floats) -> Floats:
-        """A local line at each knot, and straight between knots."""
-        shares = self.kernel * weights[self.windows]
+    def smoother(self, weights: Floats) -> Callable[[Floats], Floats]:
+        """Fits a local line at each knot, and runs straight between knots."""
+
+        def around_knots(values: Floats) -> Floats:
+            return sliding_window_view(values, self.windows.shape[1])[self.windows[:, 0]]
+
+        shares = self.kernel * around_knots(weights)
         total = shares.sum(axis=1)
         shares /= np.where(total > 0, total, 1)[:, None]
-        centre = (shares * self._offsets).sum(axis=1)
-        apart, weighted = self._offsets - centre[:, None], shares * values[self.windows]
-        spread = (shares * apart**2).sum(axis=1)
-        has_slope = np.sqrt(spread) > 0.001 * (len(values) - 1)
-        slope = (weighted * apart).sum(axis=1) / np.where(has_slope, spread, np.inf)
-        fitted = np.where(total > 0, weighted.sum(axis=1) - slope * centre, values[self._knots])
-        return np.asarray(np.interp(np.arange(len(values)), self._knots, fitted))
+        centre = np.vecdot(shares, self._offsets)
+        apart = self._offsets - centre[:, None]
+        spread = np.vecdot(shares * apart, apart)
+        has_slope = np.sqrt(spread) > 0.001 * (len(weights) - 1)
+        shares *= 1 - apart * (centre / np.where(has_slope, spread, np.inf))[:, None]
+
+        def smooth(values: Floats) -> Floats:
+            fitted = np.where(total > 0, np.vecdot(shares, around_knots(values)), values[self._knots])
+            return np.asarray(np.interp(np.arange(len(values)), self._knots, fitted))
+
+        return smooth
 
 
 @lru_cache(maxsize=8)
@@ -85,6 +95,5 @@ def _bisquare(sizes: Floats) -> Floats:
 
 def _tapered(distance: Floats, power: int) -> Floats:
     """(1 - d^p)^p, with the paper's cut-offs at both ends."""
-    return np.where(distance <= 0.001, 1, (1 - np.minimum(distance, 1) ** power) ** power) * (
-        distance <= 0.999
-    )
+    taper = (1 - np.minimum(distance, 1) ** power) ** power
+    return np.where(distance <= 0.001, 1, taper * (distance <= 0.999))

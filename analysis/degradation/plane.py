@@ -29,7 +29,7 @@ def clear_poa(site: Site, utc: Floats) -> Floats:
 
 def transposed(readings: Readings, site: Site) -> Floats:
     """`readings.poa` is horizontal. Erbs's model splits it where no beam is given, and Hay and Davies's tilts it."""
-    if readings.step_days > 2.1 / 24:
+    if not readings.shows_time_of_day:
         return _from_sums(readings, site)
     on_one_clock, _, noon_h = correct_clock(replace(readings, power=readings.poa))
     lit = np.flatnonzero(readings.poa > 0)
@@ -47,14 +47,11 @@ def transposed(readings: Readings, site: Site) -> Floats:
 
 
 def _from_sums(readings: Readings, site: Site) -> Floats:
-    """For daily or monthly rows, in any unit: each is spread over the hours of a day of even clearness."""
+    """For rows of three hours to a month, in any unit: each is spread over the hours of a day of even clearness."""
     hours = (np.arange(24) + 0.5) / 24
     days = np.floor(readings.time + max(readings.step_days - 1, 0) / 2)
     sun = _sun(site, utc_days(site, (days[:, None] + hours).ravel(), 12))
-    above_air = irradiance.get_extra_radiation(sun.index).to_numpy() * np.cos(
-        np.radians(sun["zenith"].to_numpy())
-    )
-    above_air = above_air.clip(0).reshape(-1, 24)
+    above_air = (_above_air(sun) * np.cos(np.radians(sun["zenith"].to_numpy()))).clip(0).reshape(-1, 24)
     clearness = readings.poa / np.where(above_air.any(axis=1), above_air.sum(axis=1), np.nan)
     clearness *= _CLEAR_DAY_CLEARNESS / np.nanquantile(clearness, 0.95)
     ghi = (np.nan_to_num(clearness).clip(0, 0.85)[:, None] * above_air).ravel()
@@ -79,10 +76,13 @@ def _split(sun: pd.DataFrame, ghi: Floats) -> tuple[Floats, Floats]:
     return parts["dni"], parts["dhi"]
 
 
+def _above_air(sun: pd.DataFrame) -> Floats:
+    return np.asarray(irradiance.get_extra_radiation(pd.DatetimeIndex(sun.index).day_of_year.to_numpy()))
+
+
 def _in_plane(site: Site, sun: pd.DataFrame, ghi: Floats, dni: Floats, dhi: Floats) -> Floats:
-    above_air = irradiance.get_extra_radiation(pd.DatetimeIndex(sun.index).day_of_year.to_numpy())
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
     plane = irradiance.get_total_irradiance(
-        *site.orientation, zenith, azimuth, dni, ghi, dhi, above_air, model="haydavies"
+        *site.orientation, zenith, azimuth, dni, ghi, dhi, _above_air(sun), model="haydavies"
     )
     return np.asarray(plane["poa_global"], dtype=np.float64)

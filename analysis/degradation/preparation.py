@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,8 @@ from analysis.degradation.year_on_year import year_on_year
 from analysis.notices import InputError, Notice, listed
 from analysis.trend.envelope import REFERENCE_IRRADIANCE
 
-ASSUMED_GAMMA = -0.004
-_USUAL_GAMMAS = (-0.007, -0.001)
+# Crystalline silicon's, and a little more than the range of all technologies' data sheets.
+ASSUMED_GAMMA, _USUAL_GAMMAS = -0.004, (-0.007, -0.001)
 # Stands for the first year's performance ratio where the DKASC limits need one and there is no nameplate.
 _USUAL_PERFORMANCE_RATIO = 0.85
 
@@ -32,6 +33,7 @@ class Cleaned:
 
     readings: Readings
     chain: filters.Chain
+    is_excluded: Mask
     cell_c: Floats
     temperature_source: str | None
     expected: Floats
@@ -43,9 +45,10 @@ class Cleaned:
 
 @dataclass(frozen=True)
 class Prepared:
-    """`performance` is corrected for shifts and drift; `uncorrected` is not."""
+    """`performance` is corrected for shifts and drift; `uncorrected` is not. `chain` holds the chosen filters."""
 
     cleaned: Cleaned
+    chain: filters.Chain
     performance: Performance
     uncorrected: Performance
     metric: str
@@ -54,29 +57,33 @@ class Prepared:
     has_nameplate: bool
     correction: Correction
     drift_u: float
-    trimming: float = 1.0
+    interval_factor: float = 1.0
 
     def date_at(self, years: float) -> date:
         return to_date(self.first_day + years * DAYS_PER_YEAR + 0.5)
 
     def widened(self, estimate: Estimate) -> Estimate:
-        return self.correction.widened(estimate.widened(self.trimming, self.drift_u))
+        return self.correction.widened(estimate.widened(self.interval_factor, self.drift_u))
 
     def with_filters(self, name: str) -> "Prepared":
-        """Intervals get back what the quantile band takes: it hides slow noise by following it."""
         if name == "standard":
-            return replace(self, trimming=1.0)
-        *_, before, after = self.chain(name).after.values()
-        wide, narrow = (year_on_year(self.series(kept)).u for kept in (before, after))
-        return replace(self, trimming=wide / narrow if wide > narrow > 0 else 1.0)
+            return replace(self, chain=self.cleaned.chain, interval_factor=1.0)
+        # The quantile band hides slow noise by following it, so intervals get back what it takes.
+        chain = self.dkasc_chain
+        *_, before, after = chain.after.values()
+        wide, narrow = (
+            year_on_year(self.performance.series(self.metric, self.period, kept)).u
+            for kept in (before, after)
+        )
+        return replace(self, chain=chain, interval_factor=wide / narrow if wide > narrow > 0 else 1.0)
 
-    def series(self, kept: Mask) -> Series:
-        return self.performance.series(self.metric, self.period, kept)
+    def series(self, metric: str | None = None, period: str | None = None) -> Series:
+        """By default, the headline's."""
+        return self.performance.series(metric or self.metric, period or self.period, self.chain.kept)
 
-    def chain(self, name: str) -> filters.Chain:
+    @cached_property
+    def dkasc_chain(self) -> filters.Chain:
         standard, readings = self.cleaned.chain, self.cleaned.readings
-        if name == "standard":
-            return standard
         if readings.is_totals:
             raise NotPossible("the DKASC filters need readings taken through the day")
         chain = filters.Chain(standard.kept, dict(standard.after))
@@ -123,7 +130,7 @@ def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
         power *= cleaned.expected[first_year].sum() / power[first_year].sum()
     corrected = replace(raw, power=power, breaks=tuple(step.years for step in correction.steps))
     prepared = Prepared(
-        cleaned, corrected, raw, metric, period, first_day, has_nameplate, correction, drift_u
+        cleaned, cleaned.chain, corrected, raw, metric, period, first_day, has_nameplate, correction, drift_u
     )
     try:
         return prepared.with_filters(settings.filters)
@@ -150,7 +157,7 @@ def assumptions(prepared: Prepared, settings: Settings) -> list[str]:
         f"Gamma is taken as {ASSUMED_GAMMA} per °C.": bool(source) and settings.gamma is None,
         "Without a nameplate, performance is relative to the first year.": not prepared.has_nameplate,
         f"Module temperature is from {readings.module_sensor}, the soundest of its sensors.": (
-            source == "module_temp" != readings.module_sensor
+            source == "module_temp" and readings.module_sensor != "module_temp"
         ),
         f"Left out as asked: {listed(settings.exclude)}.": bool(settings.exclude),
         "Cell temperature is modelled from the air's, for an open rack.": source == "ambient_temp",
@@ -219,7 +226,9 @@ def _clean(raw: Readings, settings: Settings) -> Cleaned:
     reject("clipping", filters.clipping(readings, expected, chain.kept))
     reject("stuck", filters.stuck(readings, chain.kept))
     reject("outliers", filters.outliers(readings, ratio, chain.kept))
-    return Cleaned(readings, chain, cell_c, source, expected, noon_h, unit_changes, clock_shifts, notices)
+    return Cleaned(
+        readings, chain, is_excluded, cell_c, source, expected, noon_h, unit_changes, clock_shifts, notices
+    )
 
 
 def _check_power_is_power(readings: Readings, kept: Mask) -> None:
@@ -286,5 +295,6 @@ def _corrections(
         ramp=ramp if drift.rate is None else None,
     )
     gain = (1 + rate * ramp(years)).clip(0.05) * np.exp(-correction.ramp_size * ramp(years))
-    drift_u = 0 if drift.rate is None else abs(drift.rate) / 5 if drift.u is None else drift.u
-    return correction, gain, abs(float(sensitivity)) * drift_u
+    if drift.rate is None:  # the doubt about a fitted drift is in `correction`
+        return correction, gain, 0.0
+    return correction, gain, abs(float(sensitivity)) * (abs(drift.rate) / 5 if drift.u is None else drift.u)

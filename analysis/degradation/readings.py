@@ -9,14 +9,16 @@ import pandas as pd
 
 from analysis.degradation.arrays import Floats, Ints, Mask, rank_correlation
 from analysis.degradation.settings import Settings
+from analysis.meter_files.rows import SENTINELS
 from analysis.notices import InputError
 
 MAX_YEARS = 60
-OTHER_SOURCE_PREFIX = "poa_"
-OTHER_SENSOR_PREFIX = "module_temp_"
+OTHER_SOURCE_PREFIX, OTHER_SENSOR_PREFIX = "poa_", "module_temp_"
 _EPOCH = date(1970, 1, 1)
-_SENTINELS = (-99999, -9999, -9999.9, -7999, -6999, -999, -999.9, -99, -99.9, -32768, -32767)
-_SENTINELS_ABOVE = (6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1)
+# A meter's register may pass through the further codes, so files are read with them. Power and weather seldom do.
+_SENTINELS = np.array(
+    [*SENTINELS, -99, -99.9, -32768, -32767, 6999, 7999, 9999, 9999.9, 32767, 65535, 99999, 999999, 2**31 - 1]
+)
 # Wide enough for degrees Fahrenheit and kelvin, which are recognised later.
 _LIMITS = {"module_temp": (-60, 380), "ambient_temp": (-70, 340), "wind_speed": (0, 75)}
 _POA_LIMITS_W_M2 = (-100, 2000)
@@ -51,6 +53,11 @@ class Readings:
     def is_totals(self) -> bool:
         """Whether a reading stands for a day or more."""
         return self.step_days > 0.7
+
+    @property
+    def shows_time_of_day(self) -> bool:
+        """Whether readings are close enough to show when the sun stands highest."""
+        return self.step_days <= 2.1 / 24
 
     def width(self, days: int) -> int:
         """How many days with readings a window of `days` holds; never too few for a median."""
@@ -103,9 +110,8 @@ def from_table(record: pd.DataFrame, settings: Settings) -> Readings:
     last = to_day(settings.end) if settings.end else np.inf
     rows = np.flatnonzero((time >= first) & (time < last + 1))
     if not len(rows):
-        held = (
-            f"runs from {to_date(np.nanmin(time))} to {to_date(np.nanmax(time))}" if len(time) else "is empty"
-        )
+        time = time[np.isfinite(time)]
+        held = f"runs from {to_date(time.min())} to {to_date(time.max())}" if len(time) else "is empty"
         raise InputError(f"There are no readings to use: the record {held}. Check the start and end.")
     rows = rows[np.argsort(time[rows], kind="stable")]
     time = time[rows]
@@ -147,8 +153,8 @@ def _check_one_system(time: Floats, power: Floats, poa: Floats) -> None:
 def is_sentinel(values: Floats) -> Mask:
     """Loggers' codes for "no value"."""
     found = np.isinf(values)
-    suspects = np.flatnonzero((values <= max(_SENTINELS)) | (values >= min(_SENTINELS_ABOVE)))
-    found[suspects] |= np.isin(values[suspects], _SENTINELS + _SENTINELS_ABOVE)
+    suspects = np.flatnonzero(np.abs(values) >= np.abs(_SENTINELS).min())
+    found[suspects] |= np.isin(values[suspects], _SENTINELS)
     return found
 
 

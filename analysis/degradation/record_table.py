@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from analysis.degradation.alignment import join_weather
+from analysis.degradation.arrays import Floats
 from analysis.energy import HOUR_US, Quality, register_steps
-from analysis.energy.days import Floats
 from analysis.meter_files.series import Series
 from analysis.meter_files.shape import DAY_S
 from analysis.notices import Notice
@@ -31,10 +31,7 @@ def power_of(forms: list[Series], notices: list[Notice]) -> Power:
     main, *others = sorted(forms, key=lambda series: -np.ptp(series.time_us))
     values, hours = _readings(main)
     for other in others:
-        if (other.is_bills, other.channel.interval_s < DAY_S) == (
-            main.is_bills,
-            main.channel.interval_s < DAY_S,
-        ):
+        if _pace(other) == _pace(main):
             more, their_hours = _readings(other)
             more = more[(more.index < values.index.min()) | (more.index > values.index.max())]
             values = pd.concat([values, more * hours / their_hours]).sort_index(kind="stable")
@@ -46,6 +43,10 @@ def power_of(forms: list[Series], notices: list[Notice]) -> Power:
         values[:] = _as_written(convert(values, "kW" if quantity_of(unit) == "power" else "kWh", unit))
     is_as_logged = main.channel.kind not in ("register", "today")
     return Power(main, _with_codes(main, values) if is_as_logged else values, is_as_logged)
+
+
+def _pace(series: Series) -> str:
+    return "bills" if series.is_bills else "days" if series.channel.interval_s >= DAY_S else "hours or less"
 
 
 def _as_written(values: Floats) -> Floats:
@@ -107,9 +108,9 @@ def _side_by_side(columns: Mapping[str, "pd.Series[float]"]) -> pd.DataFrame:
     every = np.concatenate(keys)
     order = np.argsort(every, kind="stable")
     firsts = order[np.diff(every[order], prepend=every.min(initial=0) - 1) != 0]
-    table = np.full((len(firsts), len(columns)), np.nan, order="F")
+    distinct, table = every[firsts], np.full((len(firsts), len(columns)), np.nan, order="F")
     for place, (key, values) in enumerate(zip(keys, columns.values(), strict=True)):
-        table[np.searchsorted(every[firsts], key), place] = values
+        table[np.searchsorted(distinct, key), place] = values
     index = pd.DatetimeIndex(np.concatenate(times_us)[firsts].view("M8[us]"))
     zone = indexes[0].tz
     return pd.DataFrame(table, index.tz_localize("UTC").tz_convert(zone) if zone else index, list(columns))

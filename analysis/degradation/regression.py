@@ -1,6 +1,6 @@
 """Least squares, and lines through the trends of classical and STL decomposition."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,18 +97,20 @@ def classical_decomposition(series: Series) -> Estimate:
     centred = years[inner] - years[inner].mean()
     weights = np.convolve(centred / (centred @ centred), year)
     u_slope = line.u_slope * max(float(np.linalg.norm(weights) * np.linalg.norm(years - years.mean())), 1)
-    return Line(float(initial), float(slope), float(u_slope), line.freedom, line.middle_years).estimate()
+    return replace(line, initial=float(initial), slope=float(slope), u_slope=u_slope).estimate()
 
 
-def decompose(series: Series) -> Decomposition:
-    """STL with a season that hardly changes. Two cycles cannot outvote an outlier, so robustness needs three."""
-    _, years, observed, filled = _filled(series)
-    return Decomposition(years, observed, *trend_and_season(filled, series.per_year, series.span_years > 2.9))
+def decompose(series: Series) -> tuple[Decomposition, Line]:
+    """STL with a season that hardly changes, and the least-squares line that filled its gaps."""
+    line, years, observed, filled = _filled(series)
+    # Two cycles cannot outvote an outlier, so robustness needs three.
+    parts = trend_and_season(filled, series.per_year, is_robust=series.span_years > 2.9)
+    return Decomposition(years, observed, *parts), line
 
 
 def stl(series: Series) -> Estimate:
     """A line through the LOESS trend. It weighs the noise much as least squares does, and takes its u."""
-    parts, line = decompose(series), fit_line(series)[0]
+    parts, line = decompose(series)
     seen = np.isfinite(parts.observed)
     slope, initial = np.polyfit(parts.years[seen], parts.trend[seen], 1)
-    return Line(float(initial), float(slope), line.u_slope, line.freedom, line.middle_years).estimate()
+    return replace(line, initial=float(initial), slope=float(slope)).estimate()

@@ -27,7 +27,7 @@ _BRIDGED_GAP_YEARS = 1 - _MIN_SHARE_OF_SEASONS
 
 @dataclass(frozen=True)
 class _Pairs:
-    """`early` and `late` index the series; `season` belongs to the series, the rest to the pairs."""
+    """`season` has an entry for each value of the series, and the rest for each pair of them."""
 
     season: Ints
     early: Ints
@@ -69,10 +69,12 @@ def _pairs(series: Series) -> _Pairs:
     series.require(MIN_YEARS)
     t, y = series.years, series.values
     year, season = np.divmod((t * _seasons(series)).astype(np.int64), _seasons(series))
-    groups = (np.flatnonzero(season == one) for one in np.unique(season))
-    early, late = np.hstack(
-        [group[np.array(np.nonzero(year[group] > year[group, None]))] for group in groups]
-    )
+    # In this order, a value's partners are the rest of its season, from the next year in which that was measured.
+    visit = np.unique(season * (year.max() + 1) + year, return_inverse=True)[1]
+    order = np.argsort(visit, kind="stable")
+    first, stop = (np.searchsorted(key[order], key[order], "right") for key in (visit, season))
+    early = np.repeat(order, stop - first)
+    late = order[np.arange(len(early)) + np.repeat(stop - np.cumsum(stop - first), stop - first)]
     if not _covers_enough(series, season[early]):
         raise NotPossible("too patchy: under a fifth of the year was measured in two different years")
     initial = y[early] * t[late] - y[late] * t[early]
@@ -80,9 +82,12 @@ def _pairs(series: Series) -> _Pairs:
     rates = 100 * (y[late] - y[early]) / initial.clip(1e-3 * y[early])
     # Across a long gap, a season's next visit is its partner: else nothing would link the two sides.
     stretch = np.cumsum(np.diff(t, prepend=t[0]) > _BRIDGED_GAP_YEARS)
-    visit = np.unique(season * (year.max() + 1) + year, return_inverse=True)[1]
-    is_bridge = (visit[late] - visit[early] == 1) & (stretch[late] > stretch[early])
-    return _Pairs(season, early, late, rates, (year[late] - year[early] == 1) | is_bridge)
+    is_adjacent = visit[late] - visit[early] == 1
+    rows = np.flatnonzero(is_adjacent)
+    is_adjacent[rows] = (year[late[rows]] - year[early[rows]] == 1) | (
+        stretch[late[rows]] > stretch[early[rows]]
+    )
+    return _Pairs(season, early, late, rates, is_adjacent)
 
 
 def _invert_sign_test(rates: Floats, rate: float, sd_of_sign_sum: float, freedom: float) -> Estimate:
@@ -109,8 +114,9 @@ def _from_all_pairs(series: Series, pairs: _Pairs) -> Estimate:
         return sum_by(pairs.late, values, len(season)) - sum_by(pairs.early, values, len(season))
 
     weights = net(np.ones(len(pairs.rates)))
-    ranks = net(np.sign(pairs.rates - rate)) / np.bincount(season)[season]
-    members = orthonormal((season[:, None] == np.unique(season)).astype(np.float64))
+    peers = np.bincount(season)[season]
+    ranks = net(np.sign(pairs.rates - rate)) / peers
+    members = (season[:, None] == np.unique(season)) / np.sqrt(peers)[:, None]
     trend = orthonormal(without(members, np.column_stack([weights, series.steps])))
     variance, freedom = slow_variance(ranks, lambda values: without(trend, without(members, values)))
     return _invert_sign_test(pairs.rates, rate, float(np.sqrt(variance * (weights @ weights))), freedom)

@@ -10,7 +10,7 @@ from analysis import InputError
 from analysis.notices import listed
 from daq.cli import table_options as given
 from daq.cli.out_folder import apart_from_sweeps, require_out_folder
-from daq.cli.output import Json, Out, new_app, say
+from daq.cli.output import Json, Out, new_app, option, say
 from daq.cli.spread_options import Dask, Jobs, open_spread
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 
@@ -21,12 +21,8 @@ if TYPE_CHECKING:
 app = new_app()
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
-def _day_option(text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar="YYYY-MM-DD", formats=["%Y-%m-%d", "%Y-%m-%dT%H:%M:%S"], help=text)
+def _day_option(text: str) -> Any:
+    return typer.Option(metavar="YYYY-MM-DD", formats=["%Y-%m-%d", "%Y-%m-%dT%H:%M:%S"], help=text)
 
 
 @app.command()
@@ -37,44 +33,42 @@ def degradation(
             metavar="[FILE]...", help="Columns time, power, poa, and module_temp or ambient_temp."
         ),
     ] = None,
-    db: Annotated[str | None, _option("URL", "Read from this database in place of a file.")] = None,
+    db: Annotated[str | None, option("URL", "Read from this database in place of a file.")] = None,
     system: Annotated[
         list[str] | None,
-        _option("NAME", "The system, in the database or a file of several. May be repeated."),
+        option("NAME", "The system, in the database or a file of several. May be repeated."),
     ] = None,
-    site: Annotated[str | None, _option("NAME", "With --db: the systems of this site.")] = None,
-    irradiance: Annotated[Path | None, _option("FILE", "Irradiance and weather, if in a file apart.")] = None,
-    power: Annotated[str | None, _option("COLUMN", "Power, or energy per interval, in any unit.")] = None,
+    site: Annotated[str | None, option("NAME", "With --db: the systems of this site.")] = None,
+    irradiance: Annotated[Path | None, option("FILE", "Irradiance and weather, if in a file apart.")] = None,
+    power: Annotated[str | None, option("COLUMN", "Power, or energy per interval, in any unit.")] = None,
     poa: Annotated[
         list[str] | None,
-        _option("COLUMN", "In-plane irradiance. Repeat it to compare sources with the first."),
+        option("COLUMN", "In-plane irradiance. Repeat it to compare sources with the first."),
     ] = None,
-    ghi: Annotated[str | None, _option("COLUMN", "Horizontal irradiance, or none.")] = None,
-    module_temp: Annotated[str | None, _option("COLUMN", "Module temperature, or none.")] = None,
-    ambient_temp: Annotated[str | None, _option("COLUMN", "Air temperature, or none.")] = None,
-    wind_speed: Annotated[str | None, _option("COLUMN", "Wind speed, or none.")] = None,
-    gamma: Annotated[float | None, _option("G", "Power's change per °C; -0.004 if not given.")] = None,
-    nameplate: Annotated[float | None, _option("P", "Rated power, in the unit of the power column.")] = None,
+    ghi: Annotated[str | None, option("COLUMN", "Horizontal irradiance, or none.")] = None,
+    module_temp: Annotated[str | None, option("COLUMN", "Module temperature, or none.")] = None,
+    ambient_temp: Annotated[str | None, option("COLUMN", "Air temperature, or none.")] = None,
+    wind_speed: Annotated[str | None, option("COLUMN", "Wind speed, or none.")] = None,
+    gamma: Annotated[float | None, option("G", "Power's change per °C; -0.004 if not given.")] = None,
+    nameplate: Annotated[float | None, option("P", "Rated power, in the unit of the power column.")] = None,
     start: Annotated[datetime | None, _day_option("The first day to use.")] = None,
     end: Annotated[datetime | None, _day_option("The last day to use.")] = None,
-    exclude: Annotated[
-        list[str] | None, _option("FIRST..LAST", "Days to leave out. May be repeated.")
-    ] = None,
-    filters: Annotated[str, _option("standard|dkasc", "The filter chain.")] = "standard",
+    exclude: Annotated[list[str] | None, option("FIRST..LAST", "Days to leave out. May be repeated.")] = None,
+    filters: Annotated[str, typer.Option(metavar="standard|dkasc", help="The filter chain.")] = "standard",
     shift: Annotated[list[datetime] | None, _day_option("A known change of level. May be repeated.")] = None,
     find_shifts: Annotated[bool, typer.Option(help="Search for shifts, and correct them.")] = True,
-    drift: Annotated[float | None, _option("RATE", "The irradiance sensor's known drift, in %/yr.")] = None,
-    drift_u: Annotated[float | None, _option("U", "Its standard uncertainty; a fifth if not given.")] = None,
+    drift: Annotated[float | None, option("RATE", "The irradiance sensor's known drift, in %/yr.")] = None,
+    drift_u: Annotated[float | None, option("U", "Its standard uncertainty; a fifth if not given.")] = None,
     drift_start: Annotated[
         datetime | None, _day_option("When it began. Without --drift, it is fitted.")
     ] = None,
     drift_end: Annotated[datetime | None, _day_option("When the sensor was put right.")] = None,
     latitude: Annotated[
-        float | None, _option("DEG", "North is positive. To transpose, and for a clear sky.")
+        float | None, option("DEG", "North is positive. To transpose, and for a clear sky.")
     ] = None,
-    longitude: Annotated[float | None, _option("DEG", "East is positive.")] = None,
-    tilt: Annotated[float | None, _option("DEG", "Of the sensor; the latitude if not given.")] = None,
-    azimuth: Annotated[float | None, _option("DEG", "East of north; to the equator if not given.")] = None,
+    longitude: Annotated[float | None, option("DEG", "East is positive.")] = None,
+    tilt: Annotated[float | None, option("DEG", "Of the sensor; the latitude if not given.")] = None,
+    azimuth: Annotated[float | None, option("DEG", "East of north; to the equator if not given.")] = None,
     column: given.Production = None,
     unit: given.Unit = None,
     kind: given.Kind = None,
@@ -143,7 +137,7 @@ def degradation(
             outcome = next(analyse_systems(work, spread)) if spread.is_remote else analyse_job(work[0], say)
             deliver_one(outcome, out, as_json)
         else:
-            deliver_many(analyse_systems(work, spread), len(work), out, as_json)
+            deliver_many(work, spread, out, as_json)
 
 
 def _day(when: datetime | None) -> date | None:

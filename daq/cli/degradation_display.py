@@ -1,7 +1,8 @@
 """What `heliodaq degradation` prints and writes."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ from analysis.degradation import DegradationResult
 from analysis.degradation.comparison import METHOD_TITLES
 from daq.cli.output import print_json, say, show, warn
 from daq.cli.table_options import unused_line
+from daq.parallel import Spread
 from daq.reports import ReportContext
 from daq.reports import degradation_tables as tables
 from daq.reports.warning_count import warning_count
-from daq.studies.degradation import Outcome
+from daq.studies.degradation import Job, Outcome, analyse_systems
 
 
 def deliver_one(outcome: Outcome, out: Path | None, as_json: bool) -> None:
@@ -28,23 +30,24 @@ def deliver_one(outcome: Outcome, out: Path | None, as_json: bool) -> None:
         _show_one(outcome.result, outcome, content["report"])
 
 
-def deliver_many(outcomes: Iterable[Outcome], count: int, out: Path | None, as_json: bool) -> None:
-    from daq.reports.degradation import write_degradation_summary
-    from daq.reports.pages import file_stem
-
-    systems, excluded = [], []
-    say(f"Analysing {count} systems")
-    for number, outcome in enumerate(outcomes, 1):
-        if outcome.result:
-            folder = out and out / file_stem(number, outcome.name)
-            systems.append({"name": outcome.name, **_content(outcome, outcome.result, folder)})
-        else:
-            excluded.append({"name": outcome.name, "reason": outcome.reason})
-        say(f"{number} of {count} done: {outcome.name}")
+def deliver_many(jobs: Sequence[Job], spread: Spread, out: Path | None, as_json: bool) -> None:
+    say(f"Analysing {len(jobs)} systems")
+    # A report takes longer to draw than its rate to find. A cluster's workers cannot write here.
+    map_reports = spread.map if out and not spread.is_remote else map
+    entries = map_reports(partial(_entry, out), enumerate(analyse_systems(jobs, spread), 1))
+    systems: list[dict[str, Any]] = []
+    excluded: list[dict[str, Any]] = []
+    for number, entry in enumerate(entries, 1):
+        (excluded if "reason" in entry else systems).append(entry)
+        say(f"{number} of {len(jobs)} done: {entry['name']}")
     if not systems:
         raise InputError(f"No system could be given a rate. {tables.exclusion_notice(excluded[0]).message}")
     systems.sort(key=lambda system: system["rate"])
-    report = out and write_degradation_summary(systems, excluded, out)
+    report = None
+    if out:
+        from daq.reports.degradation import write_degradation_summary  # Matplotlib is slow to load
+
+        report = write_degradation_summary(systems, excluded, out)
     notices = [*tables.named_warnings(systems), *map(tables.exclusion_notice, excluded)]
     warnings = [asdict(notice) for notice in notices]
     if as_json:
@@ -61,6 +64,17 @@ def deliver_many(outcomes: Iterable[Outcome], count: int, out: Path | None, as_j
     warn(warnings)
     if report:
         show(f"Report: {report}")
+
+
+def _entry(out: Path | None, numbered: tuple[int, Outcome]) -> dict[str, Any]:
+    number, outcome = numbered
+    if outcome.result is None:
+        return {"name": outcome.name, "reason": outcome.reason}
+    if out:
+        from daq.reports.pages import file_stem
+
+        out /= file_stem(number, outcome.name)
+    return {"name": outcome.name, **_content(outcome, outcome.result, out)}
 
 
 def _content(outcome: Outcome, result: DegradationResult, out: Path | None) -> dict[str, Any]:

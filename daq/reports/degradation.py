@@ -54,16 +54,11 @@ def write_degradation_summary(
     systems: Sequence[Mapping[str, Any]], excluded: Sequence[Mapping[str, Any]], directory: Path
 ) -> Path:
     """`systems` are results as JSON, each with its `name`, and its `report` in a folder of `directory`."""
-    rows = [
-        [
-            s["name"],
-            *(round(x, 4) for x in (s["rate"], s["u"], *s["interval"])),
-            str(s["start"]),
-            str(s["end"]),
-            None,
-        ]
+    rows: list[list[Cell]] = [
+        [s["name"], *_rounded(s["rate"], s["u"], *s["interval"]), str(s["start"]), str(s["end"]), None]
         for s in systems
-    ] + [[each["name"], *[None] * 6, each["reason"]] for each in excluded]
+    ]
+    rows += [[each["name"], *[None] * 6, each["reason"]] for each in excluded]
     write_csv(directory / "rates.csv", ("system", "rate", "u", "low", "high", "start", "end", "reason"), rows)
     path = directory / "report.html"
     write_page(
@@ -77,10 +72,14 @@ def write_degradation_summary(
     return path
 
 
+def _rounded(*rates: float) -> list[float]:
+    return [round(rate, 4) for rate in rates]
+
+
 def _rate_rows(result: DegradationResult) -> Iterator[list[Cell]]:
     for choice in result.results:
         found = choice.estimate
-        numbers = [round(x, 4) for x in (found.rate, found.u, *found.interval)] if found else [None] * 4
+        numbers = _rounded(found.rate, found.u, *found.interval) if found else [None] * 4
         yield [*choice.labels.values(), *numbers, choice.reason]
 
 

@@ -4,17 +4,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from analysis import InputError
 from analysis.degradation import DegradationResult, Record, Settings, Site, analyse_degradation, join_weather
+from analysis.degradation.readings import OTHER_SENSOR_PREFIX, OTHER_SOURCE_PREFIX
 from analysis.vocabulary import WEATHER
 from daq.store import DailyStore, Database, Kind, ReadingStore, System, SystemStore
 from daq.studies.degradation import Job
 
 __all__ = ["analyse_stored_system", "load_system", "stored_jobs"]
 
-_FURTHER_SENSORS = ("poa_", "module_temp_")
+_FURTHER_SENSORS = (OTHER_SOURCE_PREFIX, OTHER_SENSOR_PREFIX)
 
 
 def analyse_stored_system(
@@ -63,23 +65,27 @@ def load_system(location: str, name: str, settings: Settings) -> tuple[pd.DataFr
     with Database(location, create=False) as database:
         system = SystemStore(database).get(name)
         stored = ReadingStore(database).power_and_weather(name)
-        power = stored[["power"]].dropna() if "power" in stored else _daily_power(database, system)
-        light = "poa" if "poa" in stored else "ghi"
-        for channel, is_there in (
-            ("power or energy", len(power)),
-            ("irradiance (poa or ghi)", light in stored),
-        ):
-            if not is_there:
-                raise InputError(
-                    f"{database.label} has no {channel} for {name}. Add it with `heliodaq ingest`; "
-                    "`heliodaq fleet` needs no irradiance."
-                )
+        daily = _daily_power(database, system)
+    power, light = stored.reindex(columns=["power"]).dropna(), "poa" if "poa" in stored else "ghi"
+    for channel, is_there in (
+        ("power or energy", len(power) or len(daily)),
+        ("irradiance (poa or ghi)", light in stored),
+    ):
+        if not is_there:
+            raise InputError(
+                f"{database.label} has no {channel} for {name}. Add it with `heliodaq ingest`; "
+                "`heliodaq fleet` needs no irradiance."
+            )
+    # Power is the better record, unless it lacks most days, as when a meter is polled after years of exports.
+    has_light = stored[light].notna()
+    lit_days = _days(stored[has_light])
+    if power.empty or len(_days(daily) & lit_days) > 2 * len(_days(power) & lit_days):
+        power = daily
     zone = system.zone or "UTC"
     channels = [
         column for column in stored.columns if column in WEATHER or column.startswith(_FURTHER_SENSORS)
     ]
     # The main irradiance sets the record's stamps, and takes along the channels that were logged with it.
-    has_light = stored[light].notna()
     along = [column for column in channels if has_light[stored[column].notna()].mean() > 0.5]
     record = join_weather(power.tz_convert(zone), stored.loc[has_light, along].tz_convert(zone))
     for column in channels:
@@ -88,14 +94,14 @@ def load_system(location: str, name: str, settings: Settings) -> tuple[pd.DataFr
     return record, _with_stored_facts(settings, system)
 
 
+def _days(table: pd.DataFrame) -> set[int]:
+    return set(np.unique(table.index.to_numpy("M8[us]").astype("M8[D]").view(np.int64)).tolist())
+
+
 def _daily_power(database: Database, system: System) -> pd.DataFrame:
-    """For a meter that gave only each day's energy."""
-    kwh = (
-        DailyStore(database)
-        .measured(systems=[system.name])
-        .reindex(columns=[system.name])[system.name]
-        .dropna()
-    )
+    """Each day's mean, from its energy."""
+    measured = DailyStore(database).measured(systems=[system.name])
+    kwh = measured.reindex(columns=[system.name])[system.name].dropna()
     days = pd.DatetimeIndex(kwh.index).tz_localize(
         system.zone or "UTC", ambiguous=True, nonexistent="shift_forward"
     )
