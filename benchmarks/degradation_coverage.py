@@ -20,7 +20,7 @@ CASES: dict[str, PvSystem | OtherSystem] = {
     "4 years, cloudy": PvSystem(years=4, cloudiness=0.65, latitude_deg=-48, start="2015-08-20"),
     "10 years": PvSystem(years=10),
 }
-# Faults beyond the correlated noise that the targets are for.
+# Faults beyond the correlated noise.
 HARD_CASES: dict[str, PvSystem | OtherSystem] = {
     "dirt and rain": PvSystem(soiling_per_day=0.001, rains_per_year=10),
     "a shift of 8 %": PvSystem(steps=((2.3, 0.92),)),
@@ -54,7 +54,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=900_000)
     parser.add_argument("--hard", action="store_true", help="records with dirt or a shift")
     options = parser.parse_args()
-    print("Targets without --hard: 92 to 98 % held, and an RMS error (%/yr) no worse than RdTools'.")
+    print("RMS errors are in %/yr.")
     print(f"{'':18}all {options.records:<27}RMS of the first {options.peer_records}")
     print(f"{'':18}held    RMS  shifts found      heliodaq  RdTools")
     for number, (name, system) in enumerate((HARD_CASES if options.hard else CASES).items()):

@@ -111,7 +111,7 @@ def _text(rate: float, interval: tuple[float, float]) -> str:
 
 
 def main() -> None:
-    print("PVDAQ  heliodaq               RdTools                within its interval (target: yes)")
+    print("PVDAQ  heliodaq               RdTools                within its interval")
     for number, record in RECORDS.items():
         ours = headline_rate(record.load(), record.settings)
         rate, (low, high) = rdtools_rate(tidied(record), GAMMA)
@@ -121,7 +121,7 @@ def main() -> None:
             f"{number:<7}{_text(ours.rate, ours.interval)} {_text(rate, (low, high))} {verdict:4}"
             f"sensor drift {_text(drift.rate, drift.interval)}"
         )
-    print("\nLas Vegas to 2020, across the change of units (target: reported, and no part of the rate)")
+    print("\nLas Vegas to 2020, across the change of units")
     for number, record in RECORDS.items():
         if record.is_las_vegas:
             ours = headline_rate(record.load(), Settings(gamma=GAMMA))
@@ -129,7 +129,7 @@ def main() -> None:
             print(f"{number:<7}{_text(ours.rate, ours.interval)} {changes}")
     table = RECORDS[33].load()
     moved = headline_rate(with_extra_loss(table, -0.7)).rate - headline_rate(table).rate
-    print(f"\nAn extra loss of 0.7 %/yr in system 33 moves the rate by {moved:+.3f} (target -0.7 ± 0.1)")
+    print(f"\nAn extra loss of 0.7 %/yr in system 33 moves the rate by {moved:+.3f}")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ A block marked `sh` or `python` is run. One marked `console` is a command after 
 """
 
 import contextlib
+import functools
 import re
 import shlex
 import shutil
@@ -19,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+@functools.cache
 def text_of(page):
     return page.read_text(encoding="utf-8")
 

@@ -15,6 +15,7 @@ NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
 # The pages of the analyses have tables of JSON keys instead.
 STATION_PAGES = [page for page in PAGES if page.stem not in ("f2", "fleet", "ingest", "survey")]
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
+BRANCHES = {kind for kind in vars(ast).values() if getattr(kind, "_fields", ())} - {ast.Name}
 
 
 def named_in_tables(heading, pages=PAGES):
@@ -84,8 +85,14 @@ def source_nodes():
         for path in (ROOT / package).rglob("*.py")
     ]
     files.remove(ROOT / "daq" / "api" / "metrics.py")  # its names with sentences are metrics with their help
-    kinds = ast.Call, ast.Constant, ast.Dict, ast.Tuple
-    return [node for path in files for node in ast.walk(ast.parse(text_of(path))) if isinstance(node, kinds)]
+    nodes = [ast.parse(path.read_bytes()) for path in files]
+    for node in nodes:  # ast.walk takes three times as long
+        for part in vars(node).values():
+            if type(part) is list:
+                nodes += [each for each in part if type(each) in BRANCHES]
+            elif type(part) in BRANCHES:
+                nodes.append(part)
+    return [node for node in nodes if type(node) in (ast.Call, ast.Constant, ast.Dict, ast.Tuple)]
 
 
 def is_name(node):

@@ -157,8 +157,8 @@ class _Gls:
         if failure:
             raise NotPossible("its correlations cannot be fitted")
         self._white = lapack.dtrtrs(self._root, columns, lower=True)[0]
-        self._basis, self._triangle = np.linalg.qr(self._white)
-        self._diagonal = np.maximum(np.abs(self._triangle.diagonal()), 1e-12)
+        self._qr, self._reflectors, *_ = lapack.dgeqrf(self._white)
+        self._diagonal = np.maximum(np.abs(self._qr.diagonal()), 1e-12)
         self._freedom = max(len(columns) - columns.shape[1] + 1, 1)
         self._weights = np.append(np.ones(len(self._diagonal) - 1), self._freedom)
 
@@ -174,16 +174,19 @@ class _Gls:
         """
         count = len(self._root)
         lag = np.arange(count)
-        solved = lapack.dtrtrs(self._root, np.column_stack([self._basis, lag == count - 1]), True, 1)[0]
+        basis = lapack.dorgqr(self._qr[:, :count], self._reflectors)[0]
+        solved = lapack.dtrtrs(self._root, np.column_stack([basis, lag == count - 1]), lower=True, trans=1)[0]
         first = solved[::-1, -1]
         of_inverse = (count - lag) * np.correlate(first, first, "full")[count - 1 :]
         of_inverse -= 2 * np.correlate(first, lag * first, "full")[count - 1 :]
-        power = np.abs(np.fft.rfft(solved[:, :-1].T, length := 2 ** (2 * count).bit_length())) ** 2
+        length = 1 << (2 * count).bit_length()
+        power = np.abs(np.fft.rfft(solved[:, :-1].T, length)) ** 2
         of_fit = np.fft.irfft(self._weights @ power, length)[:count]
         return np.asarray((of_inverse - of_fit) * np.where(lag, 1, 0.5))
 
     def fit(self) -> ArimaFit:
-        coefficients = solve_triangular(self._triangle[:-1, :-1], self._triangle[:-1, -1])
+        triangle = self._qr[: len(self._diagonal) - 1]
+        coefficients = solve_triangular(triangle[:, :-1], triangle[:, -1])
         # Scaled back to errors of one-step forecasts, which models can be compared by.
         errors = (self._white[:, -1] - self._white[:, :-1] @ coefficients) * self._root.diagonal()
         u = self._diagonal[-1] / np.sqrt(self._freedom) / self._diagonal[-2]

@@ -12,11 +12,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-DAYS_PER_YEAR = 365.25
-
 
 def sum_by(group: Ints, values: Floats | Mask, count: int = 0) -> Floats:
-    return np.bincount(group, weights=values, minlength=count).astype(np.float64)
+    return np.bincount(group, weights=values, minlength=count).astype(np.float64, copy=False)
 
 
 def median_by(group: Ints, values: Floats) -> tuple[Ints, Floats]:

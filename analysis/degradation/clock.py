@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Ints, running_median, runs, sum_by
+from analysis.degradation.arrays import Floats, Ints, running_median, runs, sum_by
 from analysis.degradation.readings import Readings, to_date
 from analysis.notices import Notice, listed
+from analysis.trend.arrays import YEAR_DAYS
 
 # Times of day as points on the unit circle, so that a day may straddle midnight.
 _Turns = NDArray[np.complex128]
@@ -43,7 +44,7 @@ def correct_clock(readings: Readings) -> tuple[Readings, list[ClockShift], float
     days, late_h = _middle_of_day(readings.day, light, from_noon)
     if len(days) < _WINDOW_DAYS:
         return readings, power_shifts, noon_h
-    late_h += equation_of_time_h(days % DAYS_PER_YEAR + 1)
+    late_h += equation_of_time_h(days % YEAR_DAYS + 1)
     daily_h, late_h = late_h, running_median(late_h, _WINDOW_DAYS)
     standard_h = _standard_time(late_h)
     time, shifts = readings.time.copy(), []

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def analyse_degradation(
         alternatives=tuple(_alternatives(prepared, settings)),
         sources=sources,
         sensor_check=check,
-        by_length=tuple(_by_length(prepared, series)),
+        by_length=tuple(_by_length(prepared, series, results)),
         filters=tuple(_filter_effects(prepared)),
         decomposition=decomposition,
         warnings=(*headline.warnings, *_sensor_notices(check, sources, settings)),
@@ -133,19 +134,25 @@ def _sources(record: pd.DataFrame, settings: Settings, headline: Headline) -> It
             yield _attempt({"name": column}, partial(under, column))
 
 
-def _by_length(prepared: Prepared, daily: Series) -> Iterator[Choice]:
+def _by_length(prepared: Prepared, series: Series, results: list[Choice]) -> Iterator[Choice]:
     """The rate from the first so many years: year-on-year as in the headline, the others monthly."""
-    monthly = prepared.series(period="monthly")
-    span = daily.span_years
+    monthly, span = prepared.series(period="monthly"), series.span_years
+    wholes = {"year_on_year": series} | dict.fromkeys(
+        ("least_squares", "classical_decomposition", "arima"), monthly
+    )
     lengths = [x for x in (MIN_YEARS, 2, 2.5, *np.arange(3, span, np.ceil(span / 10))) if x < span - 0.2]
-    for years in (*lengths, np.inf):
-        for method in ("year_on_year", "least_squares", "classical_decomposition", "arima"):
-            whole = daily if method == "year_on_year" else monthly
-            labels: dict[str, str | float] = {"years": round(float(min(years, span)), 2), "method": method}
-            choice = _attempt(labels, partial(ESTIMATORS[method], whole.where(whole.years < years)))
-            if choice.estimate:
-                is_affected = not whole.breaks or whole.breaks[0] < years
-                yield Choice(labels, prepared.widened(choice.estimate)) if is_affected else choice
+    for years, (method, whole) in product(lengths, wholes.items()):
+        with contextlib.suppress(NotPossible):
+            estimate = ESTIMATORS[method](whole.where(whole.years < years))
+            is_before_shifts = whole.breaks and whole.breaks[0] >= years
+            yield Choice(
+                {"years": float(years), "method": method},
+                estimate if is_before_shifts else prepared.widened(estimate),
+            )
+    at_full_length = {tuple(choice.labels.values()): choice.estimate for choice in results}
+    for method, whole in wholes.items():
+        if found := at_full_length[prepared.metric, whole.period, method]:
+            yield Choice({"years": round(span, 2), "method": method}, found)
 
 
 def _filter_effects(prepared: Prepared) -> Iterator[FilterEffect]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats
+from analysis.degradation.arrays import Floats
 from analysis.degradation.series import Estimate, Series
+from analysis.trend.arrays import YEAR_DAYS
 from analysis.trend.model import Trend, fit_trend
 from analysis.trend.regression import TREND
 
@@ -67,15 +68,15 @@ def fit_corrections(
     ramp: Callable[[Floats], Floats] | None = None,
 ) -> Correction:
     """Times are in years. A `suspected` shift is corrected if the data show it; `ramp` is a shape to fit."""
-    days, rows = np.unique((series.years * DAYS_PER_YEAR).astype(np.intp), return_index=True)
-    given = {round(years * DAYS_PER_YEAR): years for years in declared}
+    days, rows = np.unique((series.years * YEAR_DAYS).astype(np.intp), return_index=True)
+    given = {round(years * YEAR_DAYS): years for years in declared}
     trend = fit_trend(
         days,
         np.log(series.values[rows]),
         declared=list(given),
-        suspected=[round(years * DAYS_PER_YEAR) for years in suspected],
+        suspected=[round(years * YEAR_DAYS) for years in suspected],
         find_steps=search,
-        covariates=[ramp((np.arange(days[-1] + 1) + 0.5) / DAYS_PER_YEAR)] if ramp else [],
+        covariates=[ramp((np.arange(days[-1] + 1) + 0.5) / YEAR_DAYS)] if ramp else [],
     )
     # A week's or a month's value stands on its middle day.
     half_period = (1 / series.per_year - 1 / 365) / 2
@@ -84,7 +85,7 @@ def fit_corrections(
         if step.stop and abs(step.size) < _SMALLEST_EPISODE:
             continue
         for day, size in ((step.start, step.size), (step.stop, -step.size))[: 2 if step.stop else 1]:
-            years = (day or 0) / DAYS_PER_YEAR - half_period
+            years = (day or 0) / YEAR_DAYS - half_period
             if step.declared:
                 years = given[max(one for one in given if one <= step.start)]
             steps.append(Step(years, float(np.exp(size)), float(np.exp(size)) * step.u, step.declared))

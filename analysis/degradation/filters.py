@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, median_by, running_median, runs
+from analysis.degradation.arrays import Floats, Mask, median_by, running_median, runs
 from analysis.degradation.readings import Readings
+from analysis.trend.arrays import YEAR_DAYS
 
 RULES = {
     "missing": "no power or no irradiance",
@@ -76,7 +77,7 @@ def clipping(readings: Readings, expected: Floats, kept: Mask) -> Mask:
     if readings.is_totals:
         return np.zeros(len(kept), dtype=bool)
     power, light = readings.power[kept], expected[kept]
-    year = (readings.day[kept] - readings.day[0]) // DAYS_PER_YEAR
+    year = (readings.day[kept] - readings.day[0]) // YEAR_DAYS
     onset = min(_clipping_onset(power[year == one], light[year == one]) for one in np.unique(year))
     return expected > 0.95 * onset
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from analysis.degradation.arrays import DAYS_PER_YEAR
 from analysis.degradation.curtailment import find_curtailment
 from analysis.degradation.preparation import Prepared, assumptions, no_rate, prepare
 from analysis.degradation.readings import to_date
@@ -14,6 +13,7 @@ from analysis.degradation.series import Estimate, NotPossible, Series
 from analysis.degradation.settings import Settings
 from analysis.degradation.year_on_year import year_on_year
 from analysis.notices import Notice
+from analysis.trend.arrays import YEAR_DAYS
 from analysis.trend.regression import log_slope_to_rate
 from analysis.trend.soiling import clean_slope
 from analysis.trend.steps import NOTABLE_CHANCE_OF_DRIFT
@@ -100,7 +100,7 @@ def _soiling(prepared: Prepared) -> Soiling | None:
         return None
     slope, u = clean_slope(trend.waves.days, trend.levelled - trend.curvature, trend.dirt)
     clean = prepared.widened(Estimate.from_sd(float(log_slope_to_rate(slope, trend.years)), 100 * u))
-    cleanings_per_year = len(trend.dirt.cleanings) / len(trend.waves.days) * DAYS_PER_YEAR
+    cleanings_per_year = len(trend.dirt.cleanings) / len(trend.waves.days) * YEAR_DAYS
     return Soiling(100 * trend.dirt.loss, clean.rate, clean.interval, cleanings_per_year)
 
 

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis import plotting
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats
+from analysis.degradation.arrays import Floats
 from analysis.degradation.comparison import METHOD_TITLES
 from analysis.degradation.regression import Decomposition
 from analysis.degradation.result import Choice, DegradationResult, Headline
 from analysis.degradation.series import Series
+from analysis.trend.arrays import YEAR_DAYS
 
 __all__ = ["decomposition_figure", "filter_figure", "length_figure", "trend_figure"]
 
@@ -114,11 +115,11 @@ def length_figure(choices: Sequence[Choice]) -> Figure:
 
 
 def _years(headline: Headline, dates: Sequence[date]) -> Floats:
-    return np.array([(day - headline.start).days / DAYS_PER_YEAR for day in dates])
+    return np.array([(day - headline.start).days / YEAR_DAYS for day in dates])
 
 
 def _calendar(headline: Headline, years: Floats) -> Floats:
-    return headline.start.year + (headline.start.timetuple().tm_yday - 1) / DAYS_PER_YEAR + years
+    return headline.start.year + (headline.start.timetuple().tm_yday - 1) / YEAR_DAYS + years
 
 
 def _dots(axes: Axes, headline: Headline, years: Floats, values: Floats, colour: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.degradation import filters
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Mask, rank_correlation
+from analysis.degradation.arrays import Floats, Mask, rank_correlation
 from analysis.degradation.clock import ClockShift, clock_notices, correct_clock
 from analysis.degradation.corrections import Correction, fit_corrections
 from analysis.degradation.metrics import ASSUMED_WIND_M_S, Performance, cell_temperature, expected_output
@@ -19,6 +19,7 @@ from analysis.degradation.settings import Drift, Settings
 from analysis.degradation.units import UnitChange, unify_units
 from analysis.degradation.year_on_year import year_on_year
 from analysis.notices import InputError, Notice, listed
+from analysis.trend.arrays import YEAR_DAYS
 from analysis.trend.envelope import REFERENCE_IRRADIANCE
 
 # Crystalline silicon's, and a little more than the range of all technologies' data sheets.
@@ -60,7 +61,7 @@ class Prepared:
     interval_factor: float = 1.0
 
     def date_at(self, years: float) -> date:
-        return to_date(self.first_day + years * DAYS_PER_YEAR + 0.5)
+        return to_date(self.first_day + years * YEAR_DAYS + 0.5)
 
     def widened(self, estimate: Estimate) -> Estimate:
         return self.correction.widened(estimate.widened(self.interval_factor, self.drift_u))
@@ -95,13 +96,13 @@ class Prepared:
 
 def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
     given = from_table(record, settings)
-    if np.ptp(given.time) < DAYS_PER_YEAR:
+    if np.ptp(given.time) < YEAR_DAYS:
         raise _too_short(f"too short: it needs {MIN_YEARS:g} years", given.day[0], given.day[-1])
     cleaned = _clean(given, settings)
     readings, kept = cleaned.readings, cleaned.chain.kept
     first_day = int(readings.day[kept].min())
     middle_day = (readings.day - first_day).astype(np.float64) + max(readings.step_days, 1) / 2
-    years = middle_day / DAYS_PER_YEAR
+    years = middle_day / YEAR_DAYS
     first_year = kept & (years < 1 + years[kept].min())
     rating = readings.power[first_year].sum() / cleaned.expected[first_year].sum()
     has_nameplate = _is_nameplate_usable(settings.nameplate, rating, cleaned)
@@ -267,7 +268,7 @@ def _corrections(
     """The shifts, the sensor's gain at each reading, and what a declared drift adds to the rate's u."""
 
     def to_years(when: date) -> float:
-        return (to_day(when) - first_day) / DAYS_PER_YEAR
+        return (to_day(when) - first_day) / YEAR_DAYS
 
     for when in settings.shift_dates:
         if not series.years[0] < to_years(when) < series.years[-1]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.degradation.arrays import DAYS_PER_YEAR, Floats, Ints, Mask, seasonal_design, sum_by
+from analysis.degradation.arrays import Floats, Ints, Mask, seasonal_design, sum_by
 from analysis.degradation.readings import Readings, to_date
 from analysis.notices import Notice, listed
-from analysis.trend.arrays import true_runs
+from analysis.trend.arrays import YEAR_DAYS, true_runs
 
 _AIR = "ambient_temp"
 _SUNNY_W_M2, _DARK_W_M2 = 400, 50
@@ -25,7 +25,7 @@ _PLAUSIBLE_PEAKS, _STEADY_POWER = (0.65, 1.45), 0.2  # of a fortnight's highest 
 def check_sensors(readings: Readings, is_wanted: Mask) -> tuple[Readings, list[Notice]]:
     """Blanks what is implausible, and leaves the soundest of the module sensors in `module_temp`."""
     per_year = 24 if readings.step_days < 10 else 12
-    block = ((readings.time - readings.time[0] + readings.step_days / 2) / DAYS_PER_YEAR * per_year).astype(
+    block = ((readings.time - readings.time[0] + readings.step_days / 2) / YEAR_DAYS * per_year).astype(
         np.int64
     )
     block = np.maximum.accumulate(block)
@@ -44,7 +44,7 @@ def check_sensors(readings: Readings, is_wanted: Mask) -> tuple[Readings, list[N
     for name, (is_bad, reason) in by_sensor.items():
         if name in sensors:
             sensors[name] = np.where(is_bad[block], np.nan, sensors[name])
-        edges = readings.time[0] + np.array(list(true_runs(is_bad))) * DAYS_PER_YEAR / per_year
+        edges = readings.time[0] + np.array(list(true_runs(is_bad))) * YEAR_DAYS / per_year
         spans = [f"{to_date(first)} to {to_date(min(stop, readings.time[-1]))}" for first, stop in edges]
         cure = "Those readings were not used." if name in sensors else "Leave that period out with --exclude."
         notices.append(

@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 
 from analysis.degradation.arrays import (
-    DAYS_PER_YEAR,
     Floats,
     median_by,
     orthonormal,
@@ -20,6 +19,7 @@ from analysis.degradation.arrays import (
 )
 from analysis.degradation.readings import Readings, to_date
 from analysis.notices import Notice
+from analysis.trend.arrays import YEAR_DAYS
 from analysis.trend.jumps import step_gains
 
 _WINDOW_DAYS = 15
@@ -140,7 +140,7 @@ def _celsius(
     if len(days) < 20:
         return values
     is_fahrenheit = np.zeros(len(values), dtype=bool)
-    if change := _fahrenheit_change(days / DAYS_PER_YEAR, daily):
+    if change := _fahrenheit_change(days / YEAR_DAYS, daily):
         first_new, starts_fahrenheit = change
         is_fahrenheit = (readings.day < days[first_new]) == starts_fahrenheit
         what = "°F become °C" if starts_fahrenheit else "°C become °F"

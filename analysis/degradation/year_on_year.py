@@ -110,12 +110,12 @@ def _from_all_pairs(series: Series, pairs: _Pairs) -> Estimate:
     """The sum of signs is close to a weighted sum of each value's rank in its season (Hájek's projection)."""
     season, rate = pairs.season, float(np.median(pairs.rates))
 
-    def net(values: Floats) -> Floats:
-        return sum_by(pairs.late, values, len(season)) - sum_by(pairs.early, values, len(season))
+    def net(values: Floats | None) -> Floats:
+        late, early = (np.bincount(rows, values, len(season)) for rows in (pairs.late, pairs.early))
+        return np.asarray(late - early, dtype=np.float64)
 
-    weights = net(np.ones(len(pairs.rates)))
     peers = np.bincount(season)[season]
-    ranks = net(np.sign(pairs.rates - rate)) / peers
+    weights, ranks = net(None), net(np.sign(pairs.rates - rate)) / peers
     members = (season[:, None] == np.unique(season)) / np.sqrt(peers)[:, None]
     trend = orthonormal(without(members, np.column_stack([weights, series.steps])))
     variance, freedom = slow_variance(ranks, lambda values: without(trend, without(members, values)))

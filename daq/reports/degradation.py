@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from analysis.degradation import DegradationResult, plots
-from analysis.degradation.arrays import DAYS_PER_YEAR
 from analysis.degradation.comparison import METHOD_TITLES
+from analysis.trend.arrays import YEAR_DAYS
 from daq.reports import degradation_tables as tables
 from daq.reports.context import ReportContext
 from daq.reports.csv_files import Cell, write_csv
@@ -85,4 +85,4 @@ def _rate_rows(result: DegradationResult) -> Iterator[list[Cell]]:
 
 def _performance_rows(result: DegradationResult) -> Iterator[list[Cell]]:
     for years, value in zip(result.series.years.tolist(), result.series.values.tolist(), strict=True):
-        yield [str(result.headline.start + timedelta(days=int(years * DAYS_PER_YEAR))), round(value, 6)]
+        yield [str(result.headline.start + timedelta(days=int(years * YEAR_DAYS))), round(value, 6)]

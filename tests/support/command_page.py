@@ -1,5 +1,6 @@
 """Writes docs/commands.md from the commands' own help: `python -m tests.support.command_page`."""
 
+import functools
 import importlib
 import inspect
 import re
@@ -28,6 +29,7 @@ output per year, negative for a loss.
 """
 
 
+@functools.cache
 def commands():
     """Each command and subcommand that runs, by the words that call it."""
     found = {}

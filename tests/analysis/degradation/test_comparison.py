@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from analysis.degradation import Settings, Site, analyse_degradation, headline_rate
-from analysis.degradation.arima import arima, fit_arima
+from analysis.degradation import Period, Settings, Site, analyse_degradation, headline_rate
+from analysis.degradation.arima import arima, fit_models
 from analysis.degradation.clear_sky import sensor_drift
 from analysis.degradation.comparison import ESTIMATORS
 from analysis.degradation.preparation import prepare
@@ -59,6 +59,15 @@ def test_each_irradiance_source_has_its_rate(result):
     assert codes(result) == ["sources_disagree"]
 
 
+def test_the_rate_by_length_of_record_ends_on_the_headline(result):
+    by_years = {
+        c.labels["years"]: c.estimate for c in result.by_length if c.labels["method"] == "year_on_year"
+    }
+    assert list(by_years) == [1.5, 2, 2.5, 3]
+    assert by_years[3].rate == result.headline.rate
+    assert by_years[1.5].u > by_years[3].u
+
+
 def test_a_result_survives_pickling(result):
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
@@ -73,6 +82,17 @@ def test_a_drifting_sensor_is_seen_against_a_clear_sky():
 def test_the_sensor_is_checked_without_a_site(drift):
     found = sensor_drift(prepare(record(sensor_drift=drift), Settings()), None)
     assert found.rate == pytest.approx(drift, abs=0.4)
+
+
+def test_an_excluded_period_is_no_part_of_the_sensor_check():
+    table = record()
+    table["poa"] *= 1 - 0.08 * (years_of(table) - 3).clip(0)
+    kept, excluded = (
+        sensor_drift(prepare(table, Settings(exclude=periods)), None).rate
+        for periods in ((), (Period.parse("2018-01-01..2018-12-31"),))
+    )
+    assert kept < -0.5
+    assert excluded == pytest.approx(0, abs=0.3)
 
 
 def test_a_change_of_logging_interval_is_no_sensor_drift():
@@ -117,9 +137,8 @@ def test_arima_agrees_with_statsmodels_state_space_fit():
         warnings.simplefilter("ignore")
         model = SARIMAX(100 * values, order=(1, 0, 0), seasonal_order=(0, 1, 1, 12), trend="c")
         constant, phi = model.fit(disp=False).params[:2]
-    assert 100 * fit_arima(values, 12, (1, 0)).change_per_year == pytest.approx(
-        constant / (1 - phi), abs=0.03
-    )
+    ours = fit_models(values, 12)[1, 0]
+    assert 100 * ours.change_per_year == pytest.approx(constant / (1 - phi), abs=0.03)
 
 
 def test_arima_withstands_outliers_that_tilt_least_squares():

@@ -47,6 +47,7 @@ def test_any_form_of_a_record_gives_its_rate(form):
         {"rate": -2.0, "clipping_w": 3200},
         {"latitude_deg": -52, "cloudiness": 0.7},
         {"years": 2, "start": "2016-02-29"},
+        {"rate": -6.0, "step_minutes": 100},
     ],
 )
 def test_rate_is_a_share_of_initial_output_and_no_shift(system):
@@ -178,6 +179,7 @@ def test_a_drift_with_dates_alone_is_fitted():
     [
         (lambda table: table.loc["2015"], "too short"),
         (lambda table: table.iloc[:0], "is empty"),
+        (lambda table: table.set_axis(table.index.where(table["poa"] < 0)), "is empty"),
         (lambda table: table.assign(poa=0.0), "filter 'irradiance'"),
         (lambda table: table.assign(power=table["power"].cumsum()), "register"),
         (lambda table: table.assign(power=np.random.default_rng(0).random(len(table))), "does not rise"),

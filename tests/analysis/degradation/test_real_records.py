@@ -1,4 +1,5 @@
 from datetime import date
+from functools import cache
 
 import pytest
 
@@ -7,6 +8,7 @@ from benchmarks.degradation_records import GAMMA, RECORDS, with_extra_loss
 from tests.support.shared import shared_path
 
 
+@cache
 def load(number):
     shared_path(RECORDS[number].path)
     return RECORDS[number].load()

@@ -1,5 +1,5 @@
 import csv
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,21 @@ def table():
     return record(years=2).round(2)
 
 
-def store(path, table, power_kind):
-    """Power belongs to the system and weather to its site, on stamps ten minutes apart."""
+def store(path, table, power_days):
+    """Power belongs to the system and weather to its site, on stamps ten minutes apart.
+
+    Only the last `power_days` have power, and the days before them have their energy.
+    """
     utc = (table.index + table.index.freq * 7).to_numpy()
     system = System("Roof", 5, "Yard", "Etc/GMT+7", 35, -105, hardware_changes=(date(2010, 1, 1),))
+    first = max(len(table) - 24 * power_days, 0)
     with Database(path) as database, ImportStore(database).importing("record") as running:
         running.save_system(system)
-        if power_kind == Kind.DAY:
-            kwh = table["power"].resample("D").sum() / 1000
+        if first:
+            kwh = table["power"][:first].resample("D").sum() / 1000
             running.add(Series("Roof", Kind.DAY), kwh.index.to_numpy(), kwh)
-        else:
-            running.add(Series("Roof", Kind.POWER, 3600), utc, table["power"] / 1000)
+        if power_days:
+            running.add(Series("Roof", Kind.POWER, 3600), utc[first:], table["power"][first:] / 1000)
         running.add(Series("", Kind.POA, site="Yard"), utc, table["poa"])
         running.add(
             Series("", Kind.MODULE_TEMP, site="Yard"), utc + np.timedelta64(10, "m"), table["module_temp"]
@@ -71,7 +75,7 @@ def test_irradiance_from_another_file_under_other_headers(table, tmp_path):
 
 
 def test_from_the_store_with_its_nameplate_and_site(table, tmp_path):
-    db = store(tmp_path / "lab.db", table, Kind.POWER)
+    db = store(tmp_path / "lab.db", table, power_days=730)
     found = heliodaq("degradation", "--db", db, "--system", "Roof", "--json").json
     assert found["rate"] == pytest.approx(RATE, abs=0.3)
     assert found["metric"] == "weather_corrected_pr"
@@ -80,9 +84,10 @@ def test_from_the_store_with_its_nameplate_and_site(table, tmp_path):
     assert "no system 'Wall'" in heliodaq("degradation", "--db", db, "--system", "Wall").err
 
 
-def test_from_a_stored_meter_with_daily_energy_only(table, tmp_path):
-    result = analyse_stored_system(store(tmp_path / "lab.db", table, Kind.DAY), "Roof")
-    assert result.headline.rate == pytest.approx(RATE, abs=0.3)
+@pytest.mark.parametrize("power_days", [0, 30])
+def test_from_a_stored_meter_with_daily_energy_and_little_or_no_power(table, tmp_path, power_days):
+    headline = analyse_stored_system(store(tmp_path / "lab.db", table, power_days), "Roof").headline
+    assert (headline.rate, headline.start) == (pytest.approx(RATE, abs=0.3), date(2015, 1, 1))
 
 
 def test_a_file_of_several_systems_is_never_blended(table, tmp_path):
@@ -100,7 +105,8 @@ def test_a_file_of_several_systems_is_never_blended(table, tmp_path):
 
 def test_an_ingested_file_gives_the_rate_of_the_file(table, tmp_path):
     path, db = tmp_path / "roof.csv", tmp_path / "lab.db"
-    table.tz_localize("Etc/GMT+7").tz_convert("America/Denver").to_csv(path)
+    zoned = table.index.tz_localize("Etc/GMT+7").tz_convert("America/Denver")
+    table.set_axis(pd.Index(map(datetime.isoformat, zoned.to_pydatetime()), name="time")).to_csv(path)
     assert heliodaq("ingest", path, "--db", db, "--system", "Roof").status == 0
     stored, direct = headline_rate(*load_system(str(db), "Roof", Settings())), headline_rate(table)
     assert (stored.rate, *stored.interval) == pytest.approx((direct.rate, *direct.interval), abs=1e-6)
