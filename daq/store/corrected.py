@@ -1,17 +1,19 @@
 """A series' readings as the users' corrections leave them. `daq.store.corrections` makes those."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
+from analysis.energy import DAY_US
 from daq.store import schema
 from daq.store.batches import rows_with
-from daq.store.series import Ints, Kind, Readings, load
+from daq.store.series import Ints, Kind, Readings, bounds_us, load, stretch_us
 
 STRIKE = "strike"
+_READINGS_AT_ONCE = 100_000
 _corrections, _struck = schema.corrections.c, schema.struck_readings.c
 _IN_FORCE = schema.corrections.select().where(_corrections.undone.is_(None)).order_by(_corrections.id)
 
@@ -24,6 +26,13 @@ def corrections_in_force(connection: sa.Connection, systems: Iterable[str]) -> d
     return found
 
 
+def fit_spans(connection: sa.Connection, series: Iterable[int]) -> None:
+    """An import that brings a struck reading again must not make it the series' last."""
+    has_struck = schema.series.select().where(schema.series.c.id.in_(sa.select(_struck.series_id)))
+    for row in rows_with(connection, has_struck, schema.series.c.id, series):
+        CorrectedSeries(connection, row).fit_span()
+
+
 class CorrectedSeries:
     def __init__(self, connection: sa.Connection, row: Any, found: list[Any] | None = None) -> None:
         """`found` has the system's corrections, if they have been looked up already."""
@@ -34,16 +43,27 @@ class CorrectedSeries:
         is_polled_register = row.station and row.kind == Kind.REGISTER
         self._generations = [each for each in found if each.action != STRIKE and is_polled_register]
 
-    @property
-    def raw_span_us(self) -> tuple[int, int]:
-        """The first and last time, struck readings included. The series' own span leaves those out."""
-        strikes = self.strikes.values()
-        return (
-            min([self._row.first_us, *(each.first_us for each in strikes)]),
-            max([self._row.last_us, *(each.last_us for each in strikes)]),
-        )
+    def parts(self, start_us: int, end_us: int) -> Iterator[tuple[Readings, Ints]]:
+        """`_raw` in parts of bounded size. Struck readings may lie outside the series' own span."""
+        spans = [self._row, *self.strikes.values()]
+        start_us = max(start_us, min(each.first_us for each in spans))
+        end_us = min(end_us, max(each.last_us for each in spans) + 1)
+        stride_us = max(stretch_us(self._row, _READINGS_AT_ONCE), DAY_US * bool(self.strikes))
+        for first_us in range(start_us, end_us, stride_us):
+            yield self._raw(first_us, min(first_us + stride_us, end_us))
 
-    def raw(self, start_us: int, end_us: int) -> tuple[Readings, Ints]:
+    def unstruck(self, start_us: int, end_us: int) -> Iterator[Readings]:
+        parts = self.parts(start_us, end_us)
+        return (readings.where(struck_by == 0) for readings, struck_by in parts if not struck_by.all())
+
+    def fit_span(self) -> None:
+        """Makes the series' span, and its last reading, those of the readings that are not struck out."""
+        parts = self.unstruck(*bounds_us(None, None))
+        if ends := [(int(part.time_us[0]), int(part.time_us[-1]), float(part.value[-1])) for part in parts]:
+            span = {"first_us": ends[0][0], "last_us": ends[-1][1], "last_value": ends[-1][2]}
+            self._connection.execute(schema.series.update().filter_by(id=self._row.id).values(span))
+
+    def _raw(self, start_us: int, end_us: int) -> tuple[Readings, Ints]:
         """As stored; and for each reading the correction that struck it out, or 0."""
         readings = load(self._connection, self._row.id, bool(self._row.station), start_us, end_us)
         struck_by = np.zeros(len(readings.value), np.int64)
@@ -58,7 +78,7 @@ class CorrectedSeries:
 
     def load(self, start_us: int, end_us: int) -> Readings:
         """A poll that lacks the counter which a correction names is left out."""
-        readings, struck_by = self.raw(start_us, end_us)
+        readings, struck_by = self._raw(start_us, end_us)
         if not (self.strikes or self._generations):
             return readings
         value = readings.value

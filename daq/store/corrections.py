@@ -1,6 +1,6 @@
 """Corrects a system's energy afterwards. Readings stay as they were stored, and each correction can be undone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -14,13 +14,12 @@ from daq.store import schema
 from daq.store.corrected import STRIKE, CorrectedSeries
 from daq.store.database import Database, take_turn
 from daq.store.derivation import refresh_series
-from daq.store.series import ENERGY_KINDS, Kind, Readings, bounds_us, from_us, stretch_us, to_us
+from daq.store.series import ENERGY_KINDS, Kind, bounds_us, from_us, to_us
 from daq.store.systems import EARLIEST_US, SystemStore
 
 Direction = Literal["import", "export"]
 _MAX_REASON_CHARACTERS = 1000
 _MAX_STRUCK = 600_000
-_READINGS_AT_ONCE = 200_000
 # More than an inverter draws in a day of standby.
 _STANDBY_KWH = 0.5
 _series, _polled = schema.series.c, schema.polled_readings.c
@@ -63,7 +62,7 @@ class CorrectionStore:
             take_turn(connection, "import")
             struck: list[dict[str, Any]] = []
             for row in _energy_series(connection, system):
-                for part in _unstruck(connection, row, *bounds_us(start, end)):
+                for part in CorrectedSeries(connection, row).unstruck(*bounds_us(start, end)):
                     pairs = zip(part.time_us.tolist(), part.value.tolist(), strict=True)
                     struck += [{"series_id": row.id, "time_us": at, "value": value} for at, value in pairs]
                     if len(struck) > _MAX_STRUCK:
@@ -186,16 +185,6 @@ def _energy_series(connection: sa.Connection, system: str) -> list[Any]:
     return list(connection.execute(query.order_by(_series.id).with_for_update(key_share=True)))
 
 
-def _unstruck(connection: sa.Connection, row: Any, start_us: int, end_us: int) -> Iterator[Readings]:
-    series = CorrectedSeries(connection, row)
-    first_us, last_us = series.raw_span_us
-    end_us, stride_us = min(end_us, last_us + 1), max(stretch_us(row, _READINGS_AT_ONCE), DAY_US)
-    for from_time_us in range(max(start_us, first_us), end_us, stride_us):
-        readings, struck_by = series.raw(from_time_us, min(from_time_us + stride_us, end_us))
-        if not struck_by.all():
-            yield readings.where(struck_by == 0)
-
-
 def _record(
     connection: sa.Connection, system: str, action: str, covered: tuple[int, int, int], reason: str
 ) -> Correction:
@@ -209,18 +198,17 @@ def _record(
 
 
 def _derive_again(connection: sa.Connection, system: str, changed: Correction) -> None:
-    """Also makes each series' span, and its last reading, those of the readings that count."""
     for row in _energy_series(connection, system):
-        update = schema.series.update().filter_by(id=row.id)
+        update = schema.series.update().filter_by(id=row.id).values(stale_from_us=EARLIEST_US)
         if changed.action == STRIKE:
-            span = min(row.first_us, to_us(changed.first)), max(row.last_us, to_us(changed.last))
-            connection.execute(update.values(first_us=span[0], last_us=span[1]))
-            widened = connection.execute(schema.series.select().filter_by(id=row.id)).one()
-            parts = _unstruck(connection, widened, span[0], span[1] + 1)
-            ends = [(int(part.time_us[0]), int(part.time_us[-1]), float(part.value[-1])) for part in parts]
-            if ends:
-                update = update.values(first_us=ends[0][0], last_us=ends[-1][1], last_value=ends[-1][2])
-        connection.execute(update.values(stale_from_us=EARLIEST_US))
+            # The readings of a strike that was undone may lie outside the span.
+            update = update.values(
+                first_us=min(row.first_us, to_us(changed.first)),
+                last_us=max(row.last_us, to_us(changed.last)),
+            )
+            CorrectedSeries(connection, connection.execute(update.returning(schema.series)).one()).fit_span()
+        else:
+            connection.execute(update)
         refresh_series(connection, [row.id])
 
 

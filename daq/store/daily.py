@@ -22,7 +22,7 @@ from daq.store.systems import EARLIEST_US
 if TYPE_CHECKING:
     import pandas as pd
 
-QUALITY_NAMES = [quality.name.lower() for quality in Quality]
+_QUALITY_NAMES = [quality.name.lower() for quality in Quality]
 _EPOCH = date(1970, 1, 1)
 _REFRESHED_AT_ONCE = 25
 # SQLite's writers do not queue, but look for the lock every 0.1 s. Only a longer pause lets the polls in.
@@ -43,7 +43,7 @@ class Gap:
 def written_days(days: Days) -> Iterator[tuple[str, float, str]]:
     """Date, kWh and quality, as exports and pages give them."""
     dates = days.day.astype("M8[D]").astype(str).tolist()
-    qualities = [QUALITY_NAMES[quality] for quality in days.quality.tolist()]
+    qualities = [_QUALITY_NAMES[quality] for quality in days.quality.tolist()]
     return zip(dates, (days.kwh.round(6) + 0.0).tolist(), qualities, strict=True)
 
 
@@ -143,7 +143,7 @@ class DailyStore:
             "date": days.day.view("M8[D]").astype("M8[s]"),
             "system": pd.Categorical.from_codes(codes, pd.Index(list(found))),
             "kwh": days.kwh,
-            "quality": pd.Categorical.from_codes(days.quality, pd.Index(QUALITY_NAMES)),
+            "quality": pd.Categorical.from_codes(days.quality, pd.Index(_QUALITY_NAMES)),
         }
         return pd.DataFrame(columns, copy=False)
 

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 import sqlalchemy as sa
 
 from daq.errors import NoDatabase, StoreError, StoreUnavailable
+from daq.store.batches import for_each
 from daq.store.schema import VERSION
 from daq.store.sqlite_file import SqliteFile, is_compressed, is_writable, network_warning, unpack_to
 from daq.store.upgrading import KNOWN_VERSIONS, upgrade, version_of
@@ -260,21 +261,30 @@ def take_turn(connection: sa.Connection, job: str) -> None:
 
 
 def insert_into(connection: sa.Connection, table: sa.Table) -> "sqlite.Insert | postgresql.Insert":
+    return _insert(connection.dialect.name, table)
+
+
+def _insert(dialect: str, table: sa.Table) -> "sqlite.Insert | postgresql.Insert":
     """The engine has loaded its own dialect. Loading the other would slow every command."""
-    insert: sqlite.Insert | postgresql.Insert = getattr(sa.dialects, connection.dialect.name).insert(table)
+    insert: sqlite.Insert | postgresql.Insert = getattr(sa.dialects, dialect).insert(table)
     return insert
 
 
-def upsert(connection: sa.Connection, table: sa.Table, row: Mapping[str, Any]) -> None:
-    """Insert the row, or set the given columns of the one that has its key."""
-    insert = insert_into(connection, table).values(row)
-    connection.execute(insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=dict(row)))
+@cache
+def _overwriting(dialect: str, table: sa.Table) -> sa.Executable:
+    insert = _insert(dialect, table)
+    content = {column.name: insert.excluded[column.name] for column in table.c if not column.primary_key}
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=content)
+
+
+def upsert(connection: sa.Connection, table: sa.Table, *rows: Mapping[str, Any]) -> None:
+    """Insert these whole rows, each in place of any that has its key."""
+    for_each(connection, _overwriting(connection.dialect.name, table), rows)
 
 
 def insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert the rows whose keys are not there yet, so that a repeated write changes nothing."""
-    if rows:
-        connection.execute(insert_into(connection, table).on_conflict_do_nothing(), rows)
+    for_each(connection, insert_into(connection, table).on_conflict_do_nothing(), rows)
 
 
 def _parse(location: str) -> sa.URL:

@@ -25,7 +25,7 @@ _READINGS_AT_ONCE = 400_000
 _SERIES_AT_ONCE = 200
 
 
-class _Hop(NamedTuple):
+class _Distance(NamedTuple):
     """A time, and then a count of readings, or of changes in their value."""
 
     span_us: int
@@ -34,12 +34,13 @@ class _Hop(NamedTuple):
 
 
 # How far one reading's influence reaches.
-Reach = tuple[_Hop, ...]
+Reach = tuple[_Distance, ...]
 _NEIGHBOURS = 3
-_CALM: Reach = (_Hop(0, _NEIGHBOURS),)
-_MEMORY: Reach = (_Hop(MEMORY_US, MEMORY_READINGS),)
+# In a series that is regular, a reading changes only the steps beside it.
+_REGULAR: Reach = (_Distance(0, _NEIGHBOURS),)
+_MEMORY: Reach = (_Distance(MEMORY_US, MEMORY_READINGS),)
 # A counter that catches up changes every day on which it stood still.
-_UPSET: Reach = (*_MEMORY, _Hop(0, 1, must_change=True), *_MEMORY)
+_UPSET: Reach = (*_MEMORY, _Distance(0, 1, must_change=True), *_MEMORY)
 
 _series, _daily = schema.series.c, schema.daily_energy.c
 IS_STALE = sa.and_(_series.stale_from_us.is_not(None), _series.kind.in_(ENERGY_KINDS))
@@ -124,18 +125,18 @@ class Deriver:
             if row.kind == Kind.DAY:
                 return None, self._derive(self._series.load(row.first_us, row.last_us + 1))
             return None, self._days_from(self._day_of(row.first_us), self._full_reach())
-        first_day = self._first_changed(_CALM)
-        if self._is_calm(first_day):
-            days = self._days_from(first_day, _CALM)
-            if self._is_calm(first_day):
+        first_day = self._first_changed(_REGULAR)
+        if self._is_regular(first_day):
+            days = self._days_from(first_day, _REGULAR)
+            if self._is_regular(first_day):
                 return first_day, days
         first_day = self._first_changed(_UPSET)
         return first_day, self._days_from(first_day, _UPSET)
 
     def _full_reach(self) -> Reach:
-        return _UPSET if self._row.kind == Kind.REGISTER else _CALM
+        return _UPSET if self._row.kind == Kind.REGISTER else _REGULAR
 
-    def _is_calm(self, first_day: int) -> bool:
+    def _is_regular(self, first_day: int) -> bool:
         if self.upset_us is None:
             return True
         return self.upset_us < self._reach(self._midnight(first_day), _MEMORY, -1)
@@ -156,22 +157,22 @@ class Deriver:
 
     def _reach(self, time_us: int, reach: Reach, direction: int) -> int:
         """The time that lies so far before (-1) or after (+1) this one."""
-        for hop in reach:
-            time_us = self._past_readings(time_us + direction * hop.span_us, hop, direction)
+        for distance in reach:
+            time_us = self._past_readings(time_us + direction * distance.span_us, distance, direction)
         return time_us
 
-    def _past_readings(self, time_us: int, hop: _Hop, direction: int) -> int:
+    def _past_readings(self, time_us: int, distance: _Distance, direction: int) -> int:
         limit_us: int = self._row.first_us if direction < 0 else self._row.last_us + 1
         far_us, look_us = time_us, HOUR_US
         while (limit_us - far_us) * direction > 0:
             far_us = time_us + direction * look_us
             found = self._series.load(min(time_us, far_us), max(time_us, far_us))
-            telling, value = found.time_us[::direction], found.value[::direction]
+            times_us, value = found.time_us[::direction], found.value[::direction]
             if self._row.kind == Kind.REGISTER:
-                telling, value = telling[value != 0], value[value != 0]
-                telling = telling[value != value[:1]] if hop.must_change else telling
-            if len(telling) >= hop.readings:
-                return int(telling[hop.readings - 1]) + direction
+                times_us, value = times_us[value != 0], value[value != 0]
+                times_us = times_us[value != value[:1]] if distance.must_change else times_us
+            if len(times_us) >= distance.readings:
+                return int(times_us[distance.readings - 1]) + direction
             look_us *= 8
         return limit_us
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
@@ -41,6 +41,8 @@ class Event:
 
 
 def write_events(connection: sa.Connection, events: Sequence[Event]) -> None:
+    if not events:
+        return
     insert = insert_into(connection, schema.events)
     changes = {name: insert.excluded[name] for name in ("ended", "message", "details")}
     # A replayed start must not open an outage again.
@@ -49,9 +51,11 @@ def write_events(connection: sa.Connection, events: Sequence[Event]) -> None:
         set_=changes,
         where=_events.ended.is_(None) | (insert.excluded.ended >= _events.ended),
     )
-    for event in events:
-        clean = {"message": event.message.replace("\0", ""), "details": _plain(event.details)}
-        connection.execute(statement, asdict(event) | clean)
+    rows = [
+        vars(event) | {"message": event.message.replace("\0", ""), "details": _plain(event.details)}
+        for event in events
+    ]
+    connection.execute(statement, rows)
 
 
 def _plain(content: Mapping[str, Any]) -> Any:
@@ -82,8 +86,9 @@ class EventStore:
         """Those that started from `start` up to `end`, oldest first; or the `newest` few, newest first."""
         equal = {"station": station, "source": source, "kind": kind}
         query = schema.events.select().filter_by(**{k: v for k, v in equal.items() if v is not None})
-        query = between(query, _events.started, start, end).limit(newest)
-        query = query.order_by(
+        query = query if start is None else query.where(_events.started >= start)
+        query = query if end is None else query.where(_events.started < end)
+        query = query.limit(newest).order_by(
             _events.started.desc() if newest else _events.started, *schema.events.primary_key
         )
         if open_only:
@@ -91,11 +96,6 @@ class EventStore:
         with self._database.reading() as connection:
             for row in connection.execute(query.execution_options(yield_per=1000)):
                 yield Event(**row._asdict())
-
-
-def between(query: Any, column: sa.Column[datetime], start: datetime | None, end: datetime | None) -> Any:
-    query = query if start is None else query.where(column >= start)
-    return query if end is None else query.where(column < end)
 
 
 class ResultStore:

@@ -18,6 +18,8 @@ _COUNTED = {
     "logger_records": ("logger records", "logger_time", "1"),
     "sweeps": ("sweeps", "started", "1"),
     "sweep_records": ("records of sweeps", "logger_time", "1"),
+    "sweep_revisions": ("revisions of sweeps", "time", "1"),
+    "photos": ("photographs", "0", "1"),
     "corrections": ("corrections", "made", "1"),
     "events": ("events", "started", "1"),
 }

@@ -12,10 +12,11 @@ import sqlalchemy as sa
 from daq.store import schema
 from daq.store.batches import rows_with
 from daq.store.database import insert_new
-from daq.store.series import Series, counter_id
+from daq.store.series import Series
 
 Counter = tuple[str, float | None]
 _KEY = [field.name for field in fields(Series)]
+_COUNTER_KEY = ["serial", "rollover_kwh"]
 _key_of = attrgetter(*_KEY)
 
 
@@ -33,10 +34,13 @@ def series_ids(connection: sa.Connection, wanted: Iterable[Series]) -> dict[Seri
 
 def counter_ids(connection: sa.Connection, wanted: Iterable[Counter]) -> dict[Counter, int]:
     """By serial number and rollover, as `series_ids`."""
-    wanted = sorted(set(wanted), key=repr)
-    serials = {serial for serial, _ in wanted if "\0" not in serial}
-    stored = _ids(connection, schema.counters, ["serial", "rollover_kwh"], serials)
-    return {key: stored.get((key[0], key[1] or 0.0)) or counter_id(connection, *key) for key in wanted}
+    keys = {each: (each[0].replace("\0", "").strip(), each[1] or 0.0) for each in wanted}
+    serials = {serial for serial, _ in keys.values()}
+    stored = _ids(connection, schema.counters, _COUNTER_KEY, serials)
+    if new := sorted(set(keys.values()) - stored.keys()):
+        insert_new(connection, schema.counters, [dict(zip(_COUNTER_KEY, key, strict=True)) for key in new])
+        stored = _ids(connection, schema.counters, _COUNTER_KEY, serials)
+    return {each: stored[key] for each, key in keys.items()}
 
 
 def _ids(

@@ -14,9 +14,10 @@ from analysis.energy import DAY_US, Days
 from daq.errors import StoreError
 from daq.store import schema
 from daq.store.batches import for_each, rows_with
+from daq.store.corrected import fit_spans
 from daq.store.database import Database, take_turn
 from daq.store.derivation import IS_STALE, refresh_series, stored_days, unpack
-from daq.store.ids import series_ids
+from daq.store.ids import counter_ids, series_ids
 from daq.store.series import (
     ENERGY_KINDS,
     NOTE_ADDED,
@@ -24,7 +25,6 @@ from daq.store.series import (
     Ints,
     Kind,
     Series,
-    counter_id,
     from_us,
     load,
 )
@@ -83,7 +83,6 @@ class Import:
         self._buffer: dict[tuple[Series, str, float | None], list[tuple[Ints, Floats]]] = {}
         self._readings = self._chunks = 0
         self._series: dict[Series, int] = {}
-        self._counters: dict[tuple[str, float | None], int] = {}
         self._systems: list[System] = []
         self._stale: set[int] = set()
         self._new_blocks: list[dict[str, Any]] = []
@@ -153,17 +152,17 @@ class Import:
         )
         numbers = {self._series[key[0]] for key in self._buffer}
         spans = {row[0]: row[1:] for row in rows_with(self._connection, _SPANS, _blocks.series_id, numbers)}
+        counters = counter_ids(self._connection, (key[1:] for key in self._buffer))
         for key in list(self._buffer):
-            series, counter = key[0], key[1:]
+            series, counter = key[0], counters[key[1:]]
             time_us, value = map(np.concatenate, zip(*self._buffer.pop(key), strict=True))
-            if counter not in self._counters:
-                self._counters[counter] = counter_id(self._connection, *counter)
             if (np.diff(time_us) <= 0).any():
                 time_us, value = self._without_repeats(series, time_us, value)
             for start in range(0, len(value), _COMPARED_AT_ONCE):
                 part = slice(start, start + _COMPARED_AT_ONCE)
-                self._prepare(series, self._counters[counter], time_us[part], value[part], spans)
+                self._prepare(series, counter, time_us[part], value[part], spans)
         self._write()
+        fit_spans(self._connection, numbers)
         self._stale |= numbers
         self._readings = self._chunks = 0
 
@@ -283,6 +282,7 @@ class ImportStore:
             for column in (schema.daily_energy.c.series_id, _series.id):
                 for_each(connection, column.table.delete().where(column == sa.bindparam("series")), emptied)
             left = sum(_recount(connection, number) for number in sorted(kept))
+            fit_spans(connection, kept)
             refresh_series(connection, kept)
             return int(sum(row._mapping["count"] for row in rows)) - left
 

@@ -13,10 +13,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from daq.store import schema
-from daq.store.database import Database, insert_into, upsert
+from daq.store.batches import for_each
+from daq.store.database import Database, upsert
 from daq.store.events import Event, write_events
 from daq.store.record_blocks import DAY_US, Row, blocks, unpack
-from daq.store.series import LATEST_US, from_us, to_us
+from daq.store.series import bounds_us, from_us, to_us
 from daq.store.systems import EARLIEST_US
 from drivers.cr1000 import Batch, Cursor
 from drivers.roles import Record
@@ -59,7 +60,7 @@ class LoggerStore:
     ) -> list[str]:
         """Those of the records from `start` up to `end`, as they first appear. A new program may change them."""
         with self._database.reading() as connection:
-            query = _blocks_within(connection, _table_id(connection, station, table), *_bounds(start, end))
+            query = _blocks_within(connection, _table_id(connection, station, table), *bounds_us(start, end))
             query = query.with_only_columns(_layouts.fields).group_by(_layouts.fields)
             layouts = connection.scalars(query.order_by(sa.func.min(_blocks.first_us)))
             return list(dict.fromkeys(name for fields in layouts for name in json.loads(fields)))
@@ -74,7 +75,7 @@ class LoggerStore:
         newest: int | None = None,
     ) -> Iterator[Record]:
         """From `start` up to `end`, oldest first; or the `newest` few, newest first."""
-        start_us, end_us = _bounds(start, end)
+        start_us, end_us = bounds_us(start, end)
         with self._database.reading() as connection:
             query = _blocks_within(connection, _table_id(connection, station, table), start_us, end_us)
             query = query.order_by(*(_NEWEST_FIRST if newest else _KEY)).limit(newest)
@@ -86,10 +87,6 @@ class LoggerStore:
 
 def _key(row: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(row[:3])
-
-
-def _bounds(start: datetime | None, end: datetime | None) -> tuple[int, int]:
-    return EARLIEST_US if start is None else to_us(start), LATEST_US if end is None else to_us(end)
 
 
 def _table_id(connection: sa.Connection, station: str, name: str) -> int | None:
@@ -155,16 +152,11 @@ def rewrite(
         if old.pop(tuple(block[column.name] for column in _KEY), None) != (fields, block["packed"]):
             layouts[fields] = layouts.get(fields) or _layout_id(connection, fields)
             changed.append(block | {"table_id": table_id, "layout_id": layouts[fields]})
-    if old:
-        is_one = [column == sa.bindparam(f"old_{column.name}") for column in _KEY]
-        gone = [{f"old_{column.name}": part for column, part in zip(_KEY, key, strict=True)} for key in old]
-        connection.execute(schema.logger_blocks.delete().where(_blocks.table_id == table_id, *is_one), gone)
-    if changed:
-        # The last block grows in place, which leaves PostgreSQL nothing to vacuum.
-        insert = insert_into(connection, schema.logger_blocks)
-        content = {column.name: insert.excluded[column.name] for column in _blocks if not column.primary_key}
-        key = list(schema.logger_blocks.primary_key)
-        connection.execute(insert.on_conflict_do_update(index_elements=key, set_=content), changed)
+    is_one = [column == sa.bindparam(f"old_{column.name}") for column in _KEY]
+    gone = [{f"old_{column.name}": part for column, part in zip(_KEY, key, strict=True)} for key in old]
+    for_each(connection, schema.logger_blocks.delete().where(_blocks.table_id == table_id, *is_one), gone)
+    # The last block grows in place, which leaves PostgreSQL nothing to vacuum.
+    upsert(connection, schema.logger_blocks, *changed)
 
 
 def _layout_id(connection: sa.Connection, fields: str) -> int:

@@ -1,19 +1,21 @@
-"""Writes polled readings, and reads back raw readings of any source."""
+"""Writes polled readings, and reads back raw readings of any source. Only reading waits for pandas to load."""
+
+from __future__ import annotations
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import sqlalchemy as sa
 
-from analysis.energy import DAY_US, HOUR_US, Quality
+from analysis.energy import HOUR_US, Quality
 from daq.errors import StoreError
 from daq.store import schema
+from daq.store.batches import for_each
 from daq.store.corrected import CorrectedSeries
 from daq.store.database import Database, insert_into
 from daq.store.derivation import Deriver
@@ -29,12 +31,13 @@ from daq.store.series import (
     bounds_us,
     counters_of,
     from_us,
-    stretch_us,
     to_us,
 )
 from daq.store.systems import SystemStore
 
-_STREAMED_AT_ONCE = 100_000
+if TYPE_CHECKING:
+    import pandas as pd
+
 _series, _polled = schema.series.c, schema.polled_readings.c
 
 
@@ -135,17 +138,14 @@ class ReadingStore:
 
         Polls also have import_kwh, export_kwh and power_w, or NaN. `struck` is why a reading was struck out, or "".
         """
+        import pandas as pd
+
         chosen = [] if systems is None else [_series.system.in_(systems)]
         chosen += [] if kinds is None else [_series.kind.in_(kinds)]
-        low_us, high_us = bounds_us(start, end)
         with self._database.reading() as connection:
             for row in _series_rows(connection, chosen):
                 series = CorrectedSeries(connection, row)
-                first_us, last_us = series.raw_span_us
-                stride_us = max(stretch_us(row, _STREAMED_AT_ONCE), DAY_US * bool(series.strikes))
-                end_us = min(high_us, last_us + 1)
-                for start_us in range(max(low_us, first_us), end_us, stride_us):
-                    part, struck_by = series.raw(start_us, min(start_us + stride_us, end_us))
+                for part, struck_by in series.parts(*bounds_us(start, end)):
                     counters, places = counters_of(connection, part)
                     serials = np.array([counter.serial for counter in counters], object)[places]
                     reasons = np.full(len(struck_by), "", object)
@@ -176,6 +176,8 @@ class ReadingStore:
         return self._table(_series.site == site, *bounds_us(start, end))
 
     def _table(self, owners: sa.ColumnElement[bool], start_us: int, end_us: int) -> pd.DataFrame:
+        import pandas as pd
+
         columns: dict[str, pd.Series[float]] = {}
         main_channels: dict[str, str] = {}
         with self._database.reading() as connection:
@@ -188,7 +190,11 @@ class ReadingStore:
                     name = row.kind if is_main else f"{row.kind}_{row.channel or 'other'}"
                 time_us, value = _values(connection, row, start_us, end_us)
                 if len(value):
-                    columns[name] = _extended(columns.get(name), pd.Series(value, _index(time_us)))
+                    found = pd.Series(value, _index(time_us))
+                    if (best := columns.get(name)) is not None:
+                        before, after = found.index < best.index[0], found.index > best.index[-1]
+                        found = pd.concat([found[before], best, found[after]])
+                    columns[name] = found
         if not columns:
             return pd.DataFrame(index=_index(np.empty(0, np.int64)))
         return pd.concat(columns, axis=1, sort=True)
@@ -208,8 +214,7 @@ def _insert_polled(connection: sa.Connection, rows: list[dict[str, Any]]) -> int
         | dict(zip(("until_us", "newest"), max(new), strict=True))
         for number, new in sorted(added.items())
     ]
-    if notes:
-        connection.execute(NOTE_ADDED, notes)
+    for_each(connection, NOTE_ADDED, notes)
     return sum(map(len, added.values()))
 
 
@@ -231,6 +236,8 @@ def _series_rows(connection: sa.Connection, conditions: Sequence[sa.ColumnElemen
 
 
 def _index(time_us: Ints) -> pd.DatetimeIndex:
+    import pandas as pd
+
     return pd.DatetimeIndex(time_us.view("M8[us]"), tz="UTC", name="time")
 
 
@@ -248,14 +255,3 @@ def _values(connection: sa.Connection, row: Any, start_us: int, end_us: int) -> 
     hours = np.diff(steps.time_us) / HOUR_US
     usable = (steps.quality == Quality.OK) & (hours < 1.5)
     return steps.time_us[:-1][usable], (steps.kwh / hours)[usable]
-
-
-def _extended(best: "pd.Series[float] | None", other: "pd.Series[float]") -> "pd.Series[float]":
-    if best is None:
-        return other
-    parts: list[pd.Series[float]] = [
-        other[other.index < best.index[0]],
-        best,
-        other[other.index > best.index[-1]],
-    ]
-    return pd.concat(parts)

@@ -10,13 +10,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from analysis.energy import DAY_US, HOUR_US
 from daq.store import schema
 from daq.store.database import Database
 from daq.store.logger_records import rewrite
 from daq.store.record_blocks import RECORDS_IN_MEAN, Row
-from daq.store.series import to_us
+from daq.store.series import from_us, to_us
 
-_HOUR_US = 3_600_000_000
 # What CRBasic's output instructions append to a field's name, before any index; and the usual names of a vane.
 _SUFFIX = re.compile(r"_(max|min|tot)(\(.*\))?$", re.IGNORECASE)
 _DIRECTION = re.compile(r"^(?!.*_(sd.|std)(_|$))(.*wind_?dir|wdir|wd(_|$)|.*_d[1u]_wvt)", re.IGNORECASE)
@@ -35,7 +35,7 @@ def thin_an_hour(database: Database, station: str, now: datetime, keep: timedelt
         with database.writing() as connection:
             connection.execute(sa.select(_tables.id).filter_by(id=table_id).with_for_update(key_share=True))
             if (start_us := _hour_due(connection, table_id, now, keep)) is not None:
-                end_us = start_us + _HOUR_US
+                end_us = start_us + HOUR_US
                 rewrite(connection, table_id, start_us, end_us, partial(_means, mean_s * 1_000_000))
                 done = schema.logger_tables.update().filter_by(id=table_id).values(thinned_until_us=end_us)
                 connection.execute(done)
@@ -47,16 +47,13 @@ def _hour_due(connection: sa.Connection, table_id: int, now: datetime, keep: tim
     spans = sa.select(_blocks.first_us, _blocks.last_us).filter_by(table_id=table_id).limit(1)
     newest = connection.execute(spans.order_by(_blocks.first_us.desc())).first()
     # No block is longer than a day.
-    waiting = spans.where(_blocks.first_us > done_us - 24 * _HOUR_US, _blocks.last_us >= done_us)
+    waiting = spans.where(_blocks.first_us > done_us - DAY_US, _blocks.last_us >= done_us)
     oldest = connection.execute(waiting.order_by(_blocks.first_us)).first()
     if newest is None or oldest is None:
         return None
-    start_us: int = max(oldest.first_us, done_us) // _HOUR_US * _HOUR_US
-    return start_us if start_us + _HOUR_US <= min(to_us(now - keep), newest.last_us - _in_us(keep)) else None
-
-
-def _in_us(span: timedelta) -> int:
-    return span // timedelta(microseconds=1)
+    start_us: int = max(oldest.first_us, done_us) // HOUR_US * HOUR_US
+    due_us = to_us(min(now, from_us(newest.last_us)) - keep)
+    return start_us if start_us + HOUR_US <= due_us else None
 
 
 def _means(mean_us: int, rows: list[Row]) -> Iterator[Row]:

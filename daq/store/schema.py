@@ -27,6 +27,14 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
+def since_1970_us(time: datetime) -> int:
+    return (time - _EPOCH) // _MICROSECOND
+
+
+def time_at(time_us: int) -> datetime:
+    return _EPOCH + time_us * _MICROSECOND
+
+
 class UtcTime(TypeDecorator[datetime]):
     """Microseconds since 1970 UTC: the same on every engine, whatever its time zone."""
 
@@ -34,10 +42,10 @@ class UtcTime(TypeDecorator[datetime]):
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> int | None:
-        return None if value is None else (value - _EPOCH) // _MICROSECOND
+        return None if value is None else since_1970_us(value)
 
     def process_result_value(self, value: int | None, dialect: Dialect) -> datetime | None:
-        return None if value is None else _EPOCH + value * _MICROSECOND
+        return None if value is None else time_at(value)
 
 
 metadata = MetaData()

@@ -1,7 +1,7 @@
 """What a series is, and how its raw readings are laid out and loaded."""
 
 from dataclasses import dataclass, fields
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from enum import StrEnum
 from itertools import chain
 from typing import Any, Self
@@ -11,15 +11,13 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from daq.store import schema
-from daq.store.database import Unstorable, insert_new
+from daq.store.database import Unstorable
 from daq.store.systems import EARLIEST_US, check_name
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
-LATEST_US = -EARLIEST_US
 WITH_EACH_POLL = ("import_kwh", "export_kwh", "power_w")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
+from_us = schema.time_at
 
 
 class Kind(StrEnum):
@@ -87,24 +85,11 @@ class Readings:
 def to_us(time: datetime) -> int:
     if time.tzinfo is None:
         raise Unstorable(f"The time {time} has no zone. Give it one.")
-    return (time - _EPOCH) // _MICROSECOND
-
-
-def from_us(time_us: int) -> datetime:
-    return _EPOCH + time_us * _MICROSECOND
+    return schema.since_1970_us(time)
 
 
 def bounds_us(start: datetime | None, end: datetime | None) -> tuple[int, int]:
-    return EARLIEST_US if start is None else to_us(start), LATEST_US if end is None else to_us(end)
-
-
-def counter_id(connection: sa.Connection, serial: str, rollover_kwh: float | None) -> int:
-    key = {"serial": serial.replace("\0", "").strip(), "rollover_kwh": rollover_kwh or 0.0}
-    query = sa.select(schema.counters.c.id).filter_by(**key)
-    if (found := connection.scalar(query)) is None:
-        insert_new(connection, schema.counters, [key])
-        found = connection.execute(query).scalar_one()
-    return int(found)
+    return EARLIEST_US if start is None else to_us(start), -EARLIEST_US if end is None else to_us(end)
 
 
 def counters_of(connection: sa.Connection, readings: Readings) -> tuple[list[Any], Ints]:

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
+from daq.instruments.tracker_files import replace_file
 from daq.store.database import address_of, file_of
 
 _NAME = "database.json"
@@ -40,12 +41,8 @@ class StationNote:
 
     def write(self, folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
-        draft = (folder / _NAME).with_suffix(".new")
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump(asdict(self), file)
-            file.flush()
-            os.fsync(file.fileno())
-        return draft.replace(folder / _NAME)
+        replace_file(folder / _NAME, json.dumps(asdict(self)).encode(), durable=True)
+        return folder / _NAME
 
 
 def _location_from(folder: Path, database: str) -> str:

@@ -2,7 +2,8 @@
 
 from config import Station
 from config.systems import SystemConfig
-from daq.store import Database, System, SystemStore
+from daq.store.database import Database
+from daq.store.systems import System, SystemStore
 
 __all__ = ["save_systems"]
 

@@ -25,7 +25,6 @@ from daq.store.station_systems import save_systems
 # heliodaq never empties these.
 _GROWING = (schema.polled_readings, schema.logger_blocks, schema.sweeps, schema.events)
 _NOTE_LAG_S = 60.0
-_stations, _polled = schema.stations.c, schema.polled_systems.c
 
 
 class NameTaken(StoreError):
@@ -197,7 +196,9 @@ class StationWriter(SpooledWriter):
             connection, schema.polled_systems, [{"system": s, "station": name} for s in sorted(wanted)]
         )
         wanted -= {system.name for system in self._station.systems if system.shared}
-        others = connection.execute(schema.polled_systems.select().where(_polled.station != name))
+        others = connection.execute(
+            schema.polled_systems.select().where(schema.polled_systems.c.station != name)
+        )
         return {row.system: row.station for row in others if row.system in wanted}
 
     def _lost(self, what: str) -> DatabaseLost:
@@ -234,7 +235,7 @@ def accept_database(station: Station, folder: Path, database: Database) -> Path:
         # The row stays, so that a station which still runs under this name finds out.
         note = replace(StationNote.read(folder, station.database).afresh(identity), token=uuid.uuid4().hex)
         own = {"token": note.token, "place": _place(station, folder), "instruments": _instruments(station)}
-        connection.execute(schema.stations.update().where(_stations.name == station.name).values(own))
+        connection.execute(schema.stations.update().filter_by(name=station.name).values(own))
     return note.write(folder)
 
 

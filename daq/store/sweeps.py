@@ -112,7 +112,7 @@ class StoredSweep:
             "clock_checks": [asdict(check) for check in self.clock_checks],
             "dwells": [asdict(dwell) for dwell in self.dwells],
             "poses": [asdict(pose) for pose in self.poses],
-            "records": [record_row(record) for record in self.records],
+            "records": [_record_row(record) for record in self.records],
         }
         text = json.dumps(readings, sort_keys=True, separators=(",", ":"), default=datetime.isoformat)
         return hashlib.sha256(text.encode()).hexdigest()
@@ -141,31 +141,31 @@ class SweepStore:
     ) -> None:
         with self._database.writing() as connection:
             for table, rows in (
-                (schema.sweep_records, map(record_row, records)),
-                (schema.sweep_poses, map(asdict, poses)),
-                (schema.sweep_dwells, map(asdict, dwells)),
-                (schema.sweep_clock_checks, map(asdict, clock_checks)),
+                (schema.sweep_records, map(_record_row, records)),
+                (schema.sweep_poses, map(vars, poses)),
+                (schema.sweep_dwells, map(vars, dwells)),
+                (schema.sweep_clock_checks, map(vars, clock_checks)),
             ):
                 insert_new(connection, table, [{"sweep_id": sweep_id, **row} for row in rows])
 
     def finish(
         self, sweep_id: int, state: SweepState, reason: str, ended: datetime, stopped: bool | None
     ) -> None:
-        ending = {"state": state, "reason": reason, "ended": ended, "tracker_stopped": stopped}
+        self._update(sweep_id, state=state, reason=reason, ended=ended, tracker_stopped=stopped)
+
+    def reopen(self, sweep_id: int) -> None:
+        """For the rest of a sweep that ended early."""
+        self._update(sweep_id, state=SweepState.RUNNING, reason="", ended=None, tracker_stopped=None)
+
+    def _update(self, sweep_id: int, **values: Any) -> None:
         with self._database.writing() as connection:
-            connection.execute(schema.sweeps.update().where(schema.sweeps.c.id == sweep_id).values(ending))
+            connection.execute(schema.sweeps.update().filter_by(id=sweep_id).values(values))
 
     def make_room(self) -> None:
         """On a full disk: once SQLite's log is copied into the database, a small write can reuse its space."""
         if file := self._database.file:
             with contextlib.suppress(sa.exc.SQLAlchemyError):
                 file.checkpoint_if_due(at_once=True)
-
-    def reopen(self, sweep_id: int) -> None:
-        """For the rest of a sweep that ended early."""
-        running = {"state": SweepState.RUNNING, "reason": "", "ended": None, "tracker_stopped": None}
-        with self._database.writing() as connection:
-            connection.execute(schema.sweeps.update().where(schema.sweeps.c.id == sweep_id).values(running))
 
     def started(self, sweep_id: int) -> datetime | None:
         """None if there is no such sweep."""
@@ -214,7 +214,7 @@ class SweepStore:
                 header,
                 [ClockCheck(**row) for row in rows(schema.sweep_clock_checks)],
                 [replace(Dwell(**row), verdict=Verdict(row["verdict"])) for row in rows(schema.sweep_dwells)],
-                [record_from_row(row) for row in rows(schema.sweep_records)],
+                [_record(row) for row in rows(schema.sweep_records)],
                 [PoseReading(**row) for row in rows(schema.sweep_poses)],
                 revisions,
                 is_superseded,
@@ -233,11 +233,11 @@ def storable(values: Mapping[str, Value]) -> dict[str, object]:
     return {name: convert(value) for name, value in values.items()}
 
 
-def record_row(record: Record) -> dict[str, Any]:
+def _record_row(record: Record) -> dict[str, Any]:
     return {"logger_time": record.time, "number": record.number, "readings": storable(record.values)}
 
 
-def record_from_row(row: Mapping[Any, Any]) -> Record:
+def _record(row: Mapping[Any, Any]) -> Record:
     values = {name: math.nan if value is None else value for name, value in row["readings"].items()}
     return Record(row["number"], row["logger_time"], values)
 

@@ -4,8 +4,11 @@ from datetime import timedelta
 
 import pytest
 
-from daq.store import Database, MeterReading, ReadingStore, back_up
+from daq.store import Database, MeterReading, ReadingStore, SweepStore, back_up
 from daq.store.backup import BackupFolder, holding_more
+from daq.store.mounts import MountStore
+from daq.store.revisions import Revision, add_revision
+from tests.daq.store.test_database import HEADER
 from tests.daq.store.test_migration import unpack_released
 from tests.daq.store.test_spool import START, stored
 
@@ -54,6 +57,19 @@ def test_the_last_copy_before_a_loss_stays_though_the_database_outgrows_it(tmp_p
             night(backups, database, day, daily=2)
     assert [each.time.day - START.day for each in backups.all()] == [5, 4, 1]
     assert holding_more(backups.copies_of(None)) == backups.all()[-1:]
+
+
+@pytest.mark.parametrize("table", ["photos", "sweep_revisions"])
+def test_the_last_copy_of_a_photograph_or_a_revision_stays(tmp_path, backups, table):
+    with Database(tmp_path / "a.db") as database:
+        MountStore(database).add_photo("f" * 64, b"jpeg")
+        revision = Revision(1, START, "lab", "New certificate.", [], "", "", {})
+        add_revision(database, SweepStore(database).begin(HEADER), revision)
+        before = night(backups, database, 0, daily=1)
+        with database.writing() as connection:
+            connection.exec_driver_sql(f"DELETE FROM {table}")
+        after = night(backups, database, 1, daily=1)
+    assert backups.all() == [after, before]
 
 
 def test_copies_of_another_database_and_unreadable_ones_are_never_removed(tmp_path, backups):

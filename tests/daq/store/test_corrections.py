@@ -128,6 +128,25 @@ def test_imported_readings_can_be_struck_out_and_replaced(sqlite):
     assert [ImportStore(sqlite).take_back(number) for number in (2, 1)] == [0, 3]
 
 
+def test_a_struck_reading_stays_out_of_the_span_through_later_imports(sqlite):
+    dates = np.array(["2027-03-10", "2027-03-11", "2028-03-11"], "M8[D]")
+
+    def bring():
+        with ImportStore(sqlite).importing("a.csv") as running:
+            running.add(Series("roof", Kind.DAY), dates, [30, 31, 3000])
+
+    def last():
+        (summary,) = ReadingStore(sqlite).summaries()
+        return summary.last_time, summary.last_value, days(sqlite)
+
+    bring()
+    CorrectionStore(sqlite).strike("roof", "a wrong year", start=START + timedelta(days=300))
+    bring()
+    assert last() == (START + timedelta(days=1), 31, ["30 ok", "31 ok"])
+    ImportStore(sqlite).take_back(1)
+    assert last() == (START + timedelta(days=1), 31, ["30 ok", "31 ok"])
+
+
 def test_striking_out_everything_leaves_no_days_and_can_be_undone(sqlite):
     store(sqlite, list(map(poll, range(25))))
     made = CorrectionStore(sqlite).strike("roof", "another roof's meter")

@@ -1,7 +1,8 @@
 import contextlib
-import subprocess
-import sys
+import threading
 import traceback
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,16 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from daq.errors import StoreError
-from daq.store import Database, ReadingStore, SweepStore, schema
+from daq.store import (
+    DailyStore,
+    Database,
+    MeterReading,
+    ReadingStore,
+    SweepStore,
+    System,
+    SystemStore,
+    schema,
+)
 from daq.store.upgrading import KNOWN_VERSIONS, migrate, version_of
 from tests.daq.store.test_database import HEADER
 from tests.support.postgres import PASSWORD
@@ -59,31 +69,22 @@ def test_a_newer_database_is_refused_untouched(database_url):
         assert sa.inspect(connection).get_table_names() == ["alembic_version"]
 
 
-STATION = """
-import sys
-from datetime import UTC, datetime
-from daq.store import DailyStore, Database, MeterReading, ReadingStore, System, SystemStore
-print(flush=True)
-sys.stdin.read()
-with Database(sys.argv[1]) as database:
-    SystemStore(database).save(System(name, zone="Asia/Tokyo") for name in "ab")
-    for hour in range(8):
-        time = datetime(2027, 1, 1, hour, tzinfo=UTC)
-        ReadingStore(database).add([MeterReading(sys.argv[2], "m", name, time, 5 + hour) for name in "ab"])
-        DailyStore(database).refresh()
-"""
-
-
 def test_stations_that_start_together_share_a_new_database(database_url):
-    with contextlib.ExitStack() as stack:
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        command_line = [sys.executable, "-c", STATION, database_url]
-        stations = [stack.enter_context(subprocess.Popen([*command_line, name], **pipes)) for name in "xy"]
-        for station in stations:
-            station.stdout.readline()
-        for station in stations:
-            station.stdin.close()
-    assert [station.returncode for station in stations] == [0, 0]
+    together = threading.Barrier(2)
+
+    def run_station(station):
+        together.wait()
+        with Database(database_url) as database:
+            SystemStore(database).save(System(name, zone="Asia/Tokyo") for name in "ab")
+            for hour in range(8):
+                time = datetime(2027, 1, 1, hour, tzinfo=UTC)
+                ReadingStore(database).add(
+                    [MeterReading(station, "m", name, time, 5 + hour) for name in "ab"]
+                )
+                DailyStore(database).refresh()
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(run_station, "xy"))
     with Database(database_url) as database:
         assert [summary.count for summary in ReadingStore(database).summaries()] == [8] * 4
 
