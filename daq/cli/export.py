@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
@@ -15,7 +14,7 @@ import typer
 from analysis import InputError
 from config import Station
 from config.loading import validate
-from daq.cli.output import new_app
+from daq.cli.output import CLOSED_PIPE, discard_rest, new_app
 from daq.cli.time_options import End, Start, check_order, parse_span
 from daq.reports.csv_files import safe_cell
 from daq.store import (
@@ -38,6 +37,7 @@ Db = Annotated[str, typer.Option(metavar="URL", help="A SQLite file or its backu
 Systems = Annotated[list[str] | None, typer.Option("--system", metavar="NAME", help="Only these systems.")]
 StationName = Annotated[str | None, typer.Option("--station", metavar="NAME", help="Only this station.")]
 Row = Sequence[Any]
+_READING_COLUMNS = "time,system,kind,value,interval_s,site,channel,station,serial,import"
 
 
 @app.callback()
@@ -95,18 +95,7 @@ def readings(
                 what = system, series.kind, value, series.interval_s or None, site
                 yield stamp, *what, *source, *extra, texts[struck]
 
-    header = [
-        "time",
-        "system",
-        "kind",
-        "value",
-        "interval_s",
-        "site",
-        "channel",
-        "station",
-        "serial",
-        "import",
-    ]
+    header = _READING_COLUMNS.split(",")
     with Database(db, create=False) as database:
         _check_systems(database, systems)
         store = ReadingStore(database)
@@ -204,9 +193,11 @@ def _write(header: Row, rows: Iterable[Row]) -> None:
         writer.writerow(_safe(header))
         writer.writerows(rows)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has enough, as with `| head`. Python would complain again when it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        # A closed pipe says that the reader has enough, as with `| head`.
+        if error.errno not in CLOSED_PIPE:
+            raise
+        discard_rest(sys.stdout)
 
 
 class _Lines:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 INSTRUMENT_FAULT = 3
 STOPPED = 130
+# Windows reports it as an invalid argument.
+CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report, figures and CSV here.")]
@@ -75,7 +77,7 @@ def _visible(text: str) -> str:
     return _CONTROL_CHARACTERS.sub("?", text)
 
 
-class _Forgiving:
+class _Droppable:
     """A stream that drops what is written to it once its terminal or its reader has gone."""
 
     def __init__(self, stream: TextIO, errors: tuple[int, ...]) -> None:
@@ -86,31 +88,35 @@ class _Forgiving:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        with self._forgiving():
+        with self._dropping():
             self._stream.write(text)
         return len(text)
 
     def flush(self) -> None:
-        with self._forgiving():
+        with self._dropping():
             self._stream.flush()
 
     @contextlib.contextmanager
-    def _forgiving(self) -> Iterator[None]:
+    def _dropping(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             if error.errno not in self._errors:
                 raise
-            # Or the interpreter's own last flush would fail, and change the exit status.
-            with contextlib.suppress(OSError), Path(os.devnull).open("wb") as nowhere:
-                os.dup2(nowhere.fileno(), self._stream.fileno())
+            discard_rest(self._stream)
+
+
+def discard_rest(stream: TextIO) -> None:
+    """Or the interpreter's own last flush would fail, and change the exit status."""
+    with contextlib.suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextlib.contextmanager
 def outliving_the_terminal() -> Iterator[None]:
     """For a command that must finish its work, and give its own exit status, with nobody left to read."""
-    gone = (errno.EIO, errno.EPIPE, errno.EINVAL)
-    out, err = _Forgiving(sys.stdout, gone), _Forgiving(sys.stderr, (*gone, errno.ENOSPC, errno.EFBIG))
+    gone = (errno.EIO, *CLOSED_PIPE)
+    out, err = _Droppable(sys.stdout, gone), _Droppable(sys.stderr, (*gone, errno.ENOSPC, errno.EFBIG))
     with contextlib.redirect_stdout(cast(TextIO, out)), contextlib.redirect_stderr(cast(TextIO, err)):
         try:
             yield

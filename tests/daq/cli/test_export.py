@@ -1,6 +1,8 @@
 import csv
+import errno
 import io
 from datetime import UTC, datetime
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -66,11 +68,18 @@ def test_a_wrong_choice_is_named(tmp_path, arguments, message):
 
 def test_a_closed_pipe_ends_the_export_quietly(tmp_path):
     with Database(tmp_path / "a.db") as database, ImportStore(database).importing("a.csv") as running:
-        running.add(Series("roof", Kind.POA), np.arange(50_000).astype("M8[m]"), np.ones(50_000))
+        running.add(Series("roof", Kind.POA), np.arange(5000).astype("M8[m]"), np.ones(5000))
     with started("export", "readings", "--db", tmp_path / "a.db") as process:
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == ("", 0)
+
+
+def test_a_closed_pipe_of_windows_ends_it_quietly_but_a_full_disk_does_not(tmp_path, monkeypatch):
+    Database(tmp_path / "a.db").close()
+    for code, status in ((errno.EINVAL, 0), (errno.ENOSPC, 2)):
+        monkeypatch.setattr("daq.cli.export._Lines.write", Mock(side_effect=OSError(code, "refused")))
+        assert heliodaq("export", "events", "--db", tmp_path / "a.db").status == status
 
 
 def test_a_sweep_exports_its_samples_and_its_raw_records(tmp_path):
