@@ -7,7 +7,7 @@ import time
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
-LOGIN_S = 30 * 86400
+_LOGIN_S = 30 * 86400
 
 
 class Access:
@@ -27,12 +27,12 @@ class Access:
         return _same(signature, self._signature(end)) and int(end) > time.time()
 
     def log_in(self, request: HTTPConnection, response: Response) -> None:
-        end = str(int(time.time()) + LOGIN_S)
+        end = str(int(time.time()) + _LOGIN_S)
         # Behind a proxy, only the browser's Origin is sure to tell that it uses TLS.
         is_tls = request.headers.get("origin", f"{request.scope['scheme']}:").startswith("https:")
         cookie = f"{end}.{self._signature(end)}"
         response.set_cookie(
-            _cookie_name(request), cookie, LOGIN_S, secure=is_tls, httponly=True, samesite="strict"
+            _cookie_name(request), cookie, _LOGIN_S, secure=is_tls, httponly=True, samesite="strict"
         )
 
     def log_out(self, request: HTTPConnection, response: Response) -> None:

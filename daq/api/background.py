@@ -43,7 +43,7 @@ class Background:
         self._readers = asyncio.Semaphore(_READERS)
         self._reports: dict[Hashable, Report] = {}
         self._answers: dict[Hashable, Future[Any]] = {}
-        self._glances: dict[str, tuple[Hashable, Future[Any], Any]] = {}
+        self._latest: dict[str, tuple[Hashable, Future[Any], Any]] = {}
         self._looks: dict[str, tuple[float, Any]] = {}
 
     @property
@@ -67,8 +67,8 @@ class Background:
         if topic not in self._looks or time.monotonic() - self._looks[topic][0] > max_age_s:
             found = look()
             self._looks[topic] = time.monotonic(), found
-        latest: Result = self._looks[topic][1]
-        return latest
+        shared: Result = self._looks[topic][1]
+        return shared
 
     def once(self, key: Hashable, start: Callable[[], Future[Result]]) -> Future[Result]:
         """Work whose answer never changes is shared and kept. What failed is tried again."""
@@ -78,14 +78,14 @@ class Background:
             del self._answers[next(iter(self._answers))]
         return future
 
-    def glance(self, topic: str, key: Hashable, start: Callable[[], Future[Result]]) -> Result | None:
+    def latest(self, topic: str, key: Hashable, start: Callable[[], Future[Result]]) -> Result | None:
         """The topic's latest answer, at once. A new `key` has a newer one worked out, one at a time."""
-        asked, future, answer = self._glances.get(topic, (None, None, None))
+        asked, future, answer = self._latest.get(topic, (None, None, None))
         if future is None or future.done():
             if future and not _has_failed(future):
                 answer = future.result()
             future, asked = (future, asked) if future and asked == key else (start(), key)
-            self._glances[topic] = asked, future, answer
+            self._latest[topic] = asked, future, answer
         return answer
 
     def report(self, key: Hashable, write: Callable[[Path], Future[Any]]) -> Report:

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import fastapi
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict
 from starlette.requests import ClientDisconnect
 
 from analysis import InputError
 from config import Station
 from config.specimens import PHOTO_ID
 from daq.api.background import Background
-from daq.api.replies import FILE_BODY, Content, TheBackground, Words, answer, plain
+from daq.api.replies import FILE_BODY, Content, Line, TheBackground, Words, answer, plain
 from daq.errors import SweepRefused
 from daq.service.tasks import sweeps, weather
 from daq.store import Database, EventStore
@@ -34,7 +35,10 @@ _EVENTS_LISTED = 50
 
 class Who(BaseModel):
     model_config = ConfigDict(extra="forbid")
-    who: Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")] = ""
+    who: Line = ""
+
+
+_NOBODY = Who()
 
 
 class Mounting(Who):
@@ -58,26 +62,20 @@ async def mount(background: TheBackground, channel: ChannelNumber, asked: Mounti
     """A sweep that is under way keeps what it started with."""
     specimen, _ = new_specimen(asked.specimen)
     return await _change(
-        background, lambda store, station, now: store.mount(station, channel, specimen, now, asked.who)
+        background, lambda store, at, now: store.mount(at, channel, specimen, now, asked.who)
     )
 
 
 @router.post("/channels/{channel}/empty")
-async def empty(background: TheBackground, channel: ChannelNumber, asked: Who | None = None) -> Content:
+async def empty(background: TheBackground, channel: ChannelNumber, asked: Who = _NOBODY) -> Content:
     """Sweeps leave it out."""
-    who = asked.who if asked else ""
-    return await _change(
-        background, lambda store, station, now: store.mount(station, channel, None, now, who)
-    )
+    return await _change(background, lambda store, at, now: store.mount(at, channel, None, now, asked.who))
 
 
 @router.post("/channels/{channel}/from-file")
-async def from_file(background: TheBackground, channel: ChannelNumber, asked: Who | None = None) -> Content:
+async def from_file(background: TheBackground, channel: ChannelNumber, asked: Who = _NOBODY) -> Content:
     """It holds the station file's module again."""
-    who = asked.who if asked else ""
-    return await _change(
-        background, lambda store, station, now: store.follow_file(station, channel, now, who)
-    )
+    return await _change(background, lambda store, at, now: store.follow_file(at, channel, now, asked.who))
 
 
 async def _change(background: Background, change: Callable[[MountStore, Station, datetime], None]) -> Content:
@@ -135,13 +133,16 @@ async def recent(background: TheBackground, span: Span = "hour") -> Content:
 @router.get("/station/events")
 async def past_events(background: TheBackground, before: Until = None, kind: Words = None) -> Content:
     """Outages, stows, mounts and the like, newest first. Give `older` as `before` for the next page."""
-    found = await background.read(
-        lambda database: list(
-            EventStore(database).stream(kind=kind or None, end=before, newest=_EVENTS_LISTED + 1)
-        )
-    )
-    shown = found[:_EVENTS_LISTED]
-    if has_more := len(found) > _EVENTS_LISTED:
-        # The next page starts before this one's last instant, so no instant may be split between them.
-        shown = [event for event in shown if event.started > found[-1].started] or shown
-    return plain({"events": [*map(asdict, shown)], "older": shown[-1].started if has_more else None})
+
+    def page(database: Database) -> Content:
+        events = partial(EventStore(database).stream, kind=kind or None)
+        found, older = list(events(end=before, newest=_EVENTS_LISTED)), None
+        if found:
+            # The next page starts before this one's last instant, so this one takes all the events of that.
+            last = found[-1].started
+            found = [event for event in found if event.started > last]
+            found += events(start=last, end=last + timedelta(microseconds=1))
+            older = last if list(events(end=last, newest=1)) else None
+        return {"events": [*map(asdict, found)], "older": older}
+
+    return plain(await background.read(page))

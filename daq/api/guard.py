@@ -14,7 +14,7 @@ from daq.api.access import Access
 from daq.api.replies import error_reply
 from daq.reports.images import LARGEST_IMAGE_MB
 
-LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "[::1]")
+_LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "[::1]")
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -78,7 +78,7 @@ class Guard:
     def _foreign(self, request: HTTPConnection) -> Response | None:
         """A foreign Host is how DNS rebinding looks. Any port will do, so that an SSH tunnel works."""
         host, reached = request.headers.get("host", "").lower(), request.scope["server"][0]
-        own = (*LOOPBACK_HOSTS, *self._settings.allowed_hosts, f"[{reached}]" if ":" in reached else reached)
+        own = (*_LOOPBACK_HOSTS, *self._settings.allowed_hosts, f"[{reached}]" if ":" in reached else reached)
         if re.sub(r":[0-9]+$", "", host) not in own:
             message = "Use the address that the service printed, or list this name in service.allowed_hosts."
             return error_reply(403, "foreign_host", message)

@@ -94,7 +94,7 @@ async def one_sweep(background: TheBackground, sweep_id: SweepId) -> Content:
         return background.quick.submit(sweeps.points, background.location, sweep_id)
 
     points = (
-        background.once(("points", _edition([header])), start) if _is_final(background, header) else start()
+        background.once(("points", _state_of([header])), start) if _is_final(background, header) else start()
     )
     return plain(header | await asyncio.wrap_future(points))
 
@@ -166,7 +166,7 @@ async def one_specimen(background: TheBackground, specimen_id: SpecimenId, ids: 
     chosen = [h for h in final if h["sweep_id"] in ids] or (complete or final)[:_COMBINED_AT_FIRST]
     ids = sorted(header["sweep_id"] for header in chosen)
     curves = background.once(
-        ("specimen", specimen_id, _edition(chosen)),
+        ("specimen", specimen_id, _state_of(chosen)),
         lambda: background.slow.submit(sweeps.specimen_curves, background.location, specimen_id, ids),
     )
     seen = [each for header in found for each in header["specimens"] if each["specimen_id"] == specimen_id]
@@ -190,7 +190,7 @@ async def issue_report(
         )
     laboratory, logo_time = await background.read(lambda _: _letterhead(background))
     return background.report(
-        ("sweeps", selection, bool(ids), _edition(headers), revision, laboratory, logo_time),
+        ("sweeps", selection, bool(ids), _state_of(headers), revision, laboratory, logo_time),
         lambda folder: background.slow.submit(
             sweeps.write_report, background.location, selection, ids, revision, laboratory, folder
         ),
@@ -205,7 +205,7 @@ def _letterhead(background: Background) -> tuple[Any, float | None]:
     return laboratory, None
 
 
-def _edition(headers: Sequence[Content]) -> Hashable:
+def _state_of(headers: Sequence[Content]) -> Hashable:
     """A sweep that is resumed ends a second time."""
     return tuple((header["sweep_id"], header["revision"], header["ended"]) for header in headers)
 

@@ -8,11 +8,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from daq.api.background import Background
-from daq.api.replies import LARGEST_ID, Content, TheBackground, answer
+from daq.api.replies import LARGEST_ID, Content, Line, TheBackground, answer
 from daq.service.tasks import meters
 
 router = APIRouter(prefix="/api/meters", tags=["meters"])
-SystemName = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
 Offset = Annotated[int, Query(ge=0, le=LARGEST_ID)]
 LastDay = Annotated[date | None, Query(ge=date(1950, 1, 1), le=date(2199, 12, 31))]
 DayCount = Annotated[int, Query(ge=1, le=366)]
@@ -38,7 +37,7 @@ async def list_meters(
 
 @router.get("/daily")
 async def daily_energy(
-    background: TheBackground, system: SystemName, end: LastDay = None, days: DayCount = 31
+    background: TheBackground, system: Line, end: LastDay = None, days: DayCount = 31
 ) -> Content:
     """One system's `days` and `gaps`, up to `end` or its last reading."""
     found = background.quick.submit(
@@ -54,7 +53,7 @@ async def daily_energy(
 
 
 @router.get("/daily.csv", response_class=Response)
-async def daily_csv(background: TheBackground, system: SystemName) -> Response:
+async def daily_csv(background: TheBackground, system: Line) -> Response:
     """Every day of one system, as `heliodaq export daily`."""
     written = background.quick.submit(
         meters.daily_csv, background.location, system, derive=_may_derive(background)

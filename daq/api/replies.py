@@ -7,9 +7,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import Depends, HTTPException, Query, Request
+from fastapi import Depends, HTTPException, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
+from pydantic import StringConstraints
 from starlette.exceptions import HTTPException as AnyHttpError
 
 from analysis import InputError
@@ -44,7 +45,10 @@ async def _service(request: Request) -> Service:
 TheBackground = Annotated[Background, Depends(_background)]
 TheService = Annotated[Service, Depends(_service)]
 Content = dict[str, Any]
-Words = Annotated[str | None, Query(max_length=200, pattern=r"^[^\x00]*$")]
+# PostgreSQL refuses a NUL in text.
+Text = Annotated[str, StringConstraints(max_length=100_000, pattern=r"^[^\x00]*$")]
+Line = Annotated[Text, StringConstraints(max_length=200)]
+Words = Line | None
 FILE_BODY = {
     "requestBody": {
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
@@ -59,8 +63,7 @@ def plain(content: Mapping[str, Any]) -> Content:
 
 
 async def answer(work: Future[Content]) -> Content:
-    content = await asyncio.wrap_future(work)
-    return plain(content)
+    return plain(await asyncio.wrap_future(work))
 
 
 def reply(content: Mapping[str, Any], status: int = 200) -> JSONResponse:

@@ -61,8 +61,8 @@ def station_now(background: Background) -> Content:
     if station.can_sweep:
         sky = sky_now(station, channels, present_aoi_deg(station, readings, content["time"]), progress)
         # The hour is in the key so that a failure is tried again.
-        key = day, content["time"].hour
-        today = background.glance(
+        key = day, content["time"].hour, station
+        today = background.latest(
             "today", key, lambda: background.quick.submit(sweeps.best_window, station, day)
         )
     return plain(

@@ -16,14 +16,13 @@ from starlette.requests import ClientDisconnect
 from config import SweepSettings
 from config.loading import validate
 from daq.api.background import Background
-from daq.api.replies import LARGEST_ID, Content, TheBackground, TheService, answer, plain, reply
+from daq.api.replies import LARGEST_ID, Content, Text, TheBackground, TheService, answer, plain, reply
 from daq.errors import SweepRefused
 from daq.service import Service, SweepRun
 from daq.service.tasks import sweeps
 from drivers.roles import Pose
 
 router = APIRouter(prefix="/api", tags=["sweep"])
-Text = Annotated[str, Field(max_length=100_000, pattern=r"^[^\x00]*$")]
 
 
 class SweepRequest(BaseModel):
@@ -53,22 +52,13 @@ _REASON_PATIENCE_S = 0.2
 async def start(service: TheService, request: SweepRequest | None = None) -> JSONResponse:
     """Moves the tracker. It returns at once; a failure of the first checks shows later, in `error`."""
     request = request or SweepRequest()
-    settings = _settings(service, request)
-    return reply(
-        service.sweeps.start(
-            settings,
-            operator=request.operator,
-            notes=request.notes,
-            resume=request.resume,
-            unattended=request.unattended,
-        ).to_dict(),
-        202,
-    )
+    run = service.sweeps.start(_settings(service, request), **request.model_dump(exclude={"settings"}))
+    return reply(run.to_dict(), 202)
 
 
 @router.post("/sweep/plan")
 async def plan(background: TheBackground, request: SweepRequest | None = None) -> Content:
-    """The path of a sweep that starts now, or null with a warning. Nothing moves."""
+    """The path of a sweep that starts now, within the station file's limits; or null with a warning. Nothing moves."""
     service = background.service
     station = background.station.model_copy(update={"sweep": _settings(service, request or SweepRequest())})
     found: Content = next(
@@ -132,7 +122,7 @@ def points_so_far(background: Background, run: Content) -> list[Content]:
     if not (progress and progress["steps_done"]):
         return []
     key = sweep_id, progress["steps_done"], run["state"], run["run"]
-    found = background.glance(
+    found = background.latest(
         "points", key, lambda: background.quick.submit(sweeps.points, background.location, sweep_id)
     )
     return plain(found)["modules"] if found and found["sweep_id"] == sweep_id else []

@@ -10,19 +10,18 @@ from typing import Annotated, Any
 
 import fastapi
 from fastapi import APIRouter, HTTPException, Query, Request
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from analysis import InputError
 from daq.api.background import Background
-from daq.api.replies import FILE_BODY, LARGEST_ID, Content, TheBackground, answer, plain
+from daq.api.replies import FILE_BODY, LARGEST_ID, Content, TheBackground, Words, answer, plain
 from daq.service.tasks import uploads
 from daq.service.tasks.workers import WorkFailed
 from daq.store import Catalogue
 
 router = APIRouter(prefix="/api", tags=["uploads"])
-Choice = Annotated[str | None, Field(max_length=200, pattern=r"^[^\x00]*$")]
 _UPLOADS_KEPT = 8
 _IMPORTS_LISTED = 10
 _LONGEST_NAME_BYTES = 200
@@ -34,20 +33,20 @@ class Choices(BaseModel):
     """The options of `heliodaq ingest`. What is left out or blank is found from the file."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    system: Choice = None
-    timezone: Choice = None
-    column: Choice = None
-    unit: Choice = None
-    kind: Choice = None
-    stamp: Choice = None
+    system: Words = None
+    timezone: Words = None
+    column: Words = None
+    unit: Words = None
+    kind: Words = None
+    stamp: Words = None
     interval_minutes: float | None = None
-    time_column: Choice = None
-    system_column: Choice = None
-    site: Choice = None
-    date_order: Choice = None
-    decimal: Choice = None
-    encoding: Choice = None
-    sheet: Choice = None
+    time_column: Words = None
+    system_column: Words = None
+    site: Words = None
+    date_order: Words = None
+    decimal: Words = None
+    encoding: Words = None
+    sheet: Words = None
     replace: bool = False
 
     @model_validator(mode="before")
@@ -67,11 +66,8 @@ async def upload(
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise InputError("Send the file itself as the body, as `curl --data-binary @FILE` does.")
     # Letters only, as digits in a path may be read as a date.
-    upload_id, size, name = (
-        "".join(secrets.choice(string.ascii_lowercase) for _ in range(24)),
-        0,
-        _shown(name),
-    )
+    upload_id = "".join(secrets.choice(string.ascii_lowercase) for _ in range(24))
+    name, size = _shown(name), 0
     path = _path(background, upload_id, name)
     try:
         path.parent.mkdir(parents=True)
@@ -88,7 +84,7 @@ async def upload(
             _discard(background, upload_id)
     for old in list(background.uploads)[:-_UPLOADS_KEPT]:
         _discard(background, old)
-    return {"upload_id": upload_id, "name": background.uploads[upload_id], "bytes": size}
+    return {"upload_id": upload_id, "name": name, "bytes": size}
 
 
 @router.get("/uploads/{upload_id}")
@@ -108,13 +104,8 @@ async def confirm(background: TheBackground, upload_id: str, choices: Choices | 
 @router.get("/imports")
 async def list_imports(background: TheBackground) -> Content:
     """The last ten, newest first."""
-    return plain(
-        {
-            "imports": await background.read(
-                lambda database: Catalogue(database).imports(limit=_IMPORTS_LISTED)
-            )
-        }
-    )
+    found = await background.read(lambda database: Catalogue(database).imports(limit=_IMPORTS_LISTED))
+    return plain({"imports": found})
 
 
 @router.post("/imports/{import_id}/take-back")

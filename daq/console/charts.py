@@ -69,6 +69,10 @@ def energy_axes(days: Sequence[Row]) -> tuple[Axis, Axis]:
     return Axis(0, len(days), 1), Axis.around([0, *(day["kwh"] or 0 for day in days)], upright=True, steps=4)
 
 
+def bar_class(day: Row) -> str:
+    return str(day["quality"]) if day["quality"] in ("ok", "partial") else "flagged"
+
+
 def small_bars(days: Sequence[Row]) -> dict[str, str]:
     """SVG paths by class, in a box that is a unit wide for each day and 100 high. Missing days lie below."""
     top = max(day["kwh"] or 0 for day in days)
@@ -78,8 +82,7 @@ def small_bars(days: Sequence[Row]) -> dict[str, str]:
             paths["missing"] += f"M{place} 106v12h.8v-12z"
         elif day["quality"]:
             share = max(day["kwh"] / top if top > 0 else 0, 0.04)
-            kind = day["quality"] if day["quality"] in paths else "flagged"
-            paths[kind] += f"M{place} 100v-{share * 100:.0f}h.8V100z"
+            paths[bar_class(day)] += f"M{place} 100v-{share * 100:.0f}h.8V100z"
     return paths
 
 

@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse
 from analysis import InputError
 from config import ConfigError
 from daq.api import bench, fleet, meters, sweep, uploads
-from daq.api.replies import Content, TheBackground, Words
+from daq.api.replies import Content, Line, TheBackground, Words
 from daq.console.live import live_values
 from daq.console.rendering import page, render
 from daq.errors import StoreError, SweepRefused
@@ -69,7 +69,7 @@ async def meters_page(request: Request, background: TheBackground, offset: meter
 async def system_page(
     request: Request,
     background: TheBackground,
-    system: meters.SystemName,
+    system: Line,
     end: meters.LastDay = None,
     days: meters.DayCount = 31,
 ) -> HTMLResponse:

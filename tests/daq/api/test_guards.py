@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import pytest
 
 from config import ConfigError
-from daq.api import create_app, serving
+from daq.api import serving
 from tests.daq.service.rig import open_lab
 from tests.support.cli import heliodaq
 from tests.support.serving import write_station
@@ -32,12 +32,19 @@ def web(tmp_path_factory):
         yield lab, client
 
 
-@pytest.fixture
-def locked(tmp_path):
+@pytest.fixture(scope="module")
+def locked_console(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("locked")
     (tmp_path / "token").write_text(f"{TOKEN}\r\n", encoding="utf-16")
     settings = {"token_file": "token", "allowed_hosts": ["lab.test"]}
     with open_lab(tmp_path, service=settings) as lab, lab.browsing() as client:
         yield lab, client
+
+
+@pytest.fixture
+def locked(locked_console):
+    locked_console[1].cookies.clear()
+    return locked_console
 
 
 @pytest.mark.parametrize(
@@ -58,14 +65,10 @@ def test_any_other_address_needs_a_token(tmp_path, monkeypatch, settings, option
     assert (ran.status, cause in " ".join(ran.err.split()), TOKEN in ran.err) == (2, True, False)
 
 
-def test_the_server_itself_refuses_another_address_without_a_token(tmp_path):
-    never_bound = Mock(getsockname=lambda: ("0.0.0.0", 8750))
-    with (
-        open_lab(tmp_path) as lab,
-        lab.serving() as service,
-        pytest.raises(ConfigError, match="needs a token"),
-    ):
-        serving(create_app(service), never_bound).__enter__()
+def test_the_server_itself_refuses_another_address_without_a_token():
+    app, never_bound = Mock(state=Mock(access=None)), Mock(getsockname=lambda: ("0.0.0.0", 8750))
+    with pytest.raises(ConfigError, match="needs a token"):
+        serving(app, never_bound).__enter__()
 
 
 def test_without_the_token_nothing_but_the_login_answers(locked):
@@ -178,6 +181,8 @@ def test_the_api_is_described_with_no_outside_asset(web):
         (f"/history?before={10**30}", 400),
         ("/history/overlay?sweep=0", 400),
         ("/meters/daily?system=a&days=9999", 400),
+        ("/meters/daily?system=a%00", 400),
+        pytest.param(f"/history?q={'x' * 201}", 400, id="long"),
         ("/meters/upload/gone", 404),
         ("/fleet/report/report.html", 404),
         ("/static/..%2Fapp.py", 404),

@@ -1,11 +1,15 @@
-"""One console for the whole package, as its workers are slow to start. No test leans on what another left."""
+"""One console and one browser tab for the whole package. No test leans on what another left."""
 
+import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from unittest.mock import patch
 
 import httpx
 import pytest
 
+from daq.service.tasks import databases
 from tests.daq.service.rig import Lab, open_lab
 from tests.support.serving import meter_tables, until
 from tests.support.stations import simulated_tables
@@ -27,6 +31,28 @@ class Console:
     lab: Lab
     client: httpx.Client
     sweep_id: int
+
+
+class ThreadWorker(ThreadPoolExecutor):
+    """As a `Worker`, but with no process to load all the libraries anew. The served demo's test has real ones."""
+
+    def __init__(self, name, niceness=0):
+        super().__init__(1, name)
+
+    def submit(self, task, *arguments, **options):
+        task, arguments, options = pickle.loads(pickle.dumps((task, arguments, options)))
+        return super().submit(lambda: pickle.loads(pickle.dumps(task(*arguments, **options))))
+
+    def close(self):
+        self.shutdown()
+
+
+@pytest.fixture(scope="package", autouse=True)
+def workers_in_this_process():
+    with patch("daq.api.background.Worker", ThreadWorker), patch.object(databases, "_opened", {}) as opened:
+        yield
+    for database in opened.values():
+        database.close()
 
 
 @pytest.fixture(scope="package")
@@ -56,30 +82,33 @@ def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     playwright.expect.set_options(timeout=_PATIENCE_MS)
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program, args=_QUIET)
+        context = driver.chromium.launch(executable_path=program, args=_QUIET).new_context()
+        context.set_default_timeout(_PATIENCE_MS)
+        yield context
 
 
 @pytest.fixture
 def open_page(browser):
     """Opens a path of a client's console. The test fails on any error in the page, or request to elsewhere."""
-    contexts, faults = [], []
+    inside, faults = ["data:"], []
+    listeners = {
+        "request": lambda request: request.url.startswith(tuple(inside)) or faults.append(request.url),
+        "console": lambda line: line.type != "error" or faults.append(line.text),
+        "weberror": lambda error: faults.append(str(error.error)),
+    }
 
     def open_page(client, path, width=1280):
-        own = str(client.base_url)
-        contexts.append(
-            context := browser.new_context(base_url=own, viewport={"width": width, "height": 700})
-        )
-        context.set_default_timeout(_PATIENCE_MS)
-        inside = (f"{own}/", f"blob:{own}/", "data:")
-        context.on("request", lambda request: request.url.startswith(inside) or faults.append(request.url))
-        context.on("console", lambda line: line.type != "error" or faults.append(line.text))
-        context.on("weberror", lambda error: faults.append(str(error.error)))
-        page = context.new_page()
-        page.goto(path)
+        inside.extend((f"{client.base_url}/", f"blob:{client.base_url}/"))
+        page = browser.pages[0] if browser.pages else browser.new_page()
+        page.set_viewport_size({"width": width, "height": 700})
+        page.goto(f"{client.base_url}{path}")
         return page
 
+    for event, listener in listeners.items():
+        browser.on(event, listener)
     yield open_page
-    found = list(faults)
-    for context in contexts:
-        context.close()
-    assert found == []
+    for event, listener in listeners.items():
+        browser.remove_listener(event, listener)
+    for page in browser.pages:
+        page.goto("about:blank")
+    assert faults == []

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from unittest.mock import patch
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urljoin
 
 import pytest
 
@@ -15,6 +15,10 @@ from tests.support.serving import until
 expect = pytest.importorskip("playwright.sync_api").expect
 ROOF = Path(__file__).parents[3] / "examples" / "roof.csv"
 PHONE = 320
+
+
+def go(page, path):
+    page.goto(urljoin(page.url, path))
 
 
 def press(page, name):
@@ -49,7 +53,7 @@ def test_a_sweep_shows_its_points_outlives_its_page_and_halts_on_stop(console, o
     expect(page.locator(".point")).to_have_count(1)
 
     page.reload()
-    page.close()
+    go(page, "about:blank")
     lab.hold_sweep(lambda run: run.progress.steps_done >= 2)
     page = open_page(console.client, "/sweep")
     expect(page.locator(".point")).to_have_count(2)
@@ -88,7 +92,7 @@ def test_a_sweep_is_started_paused_resumed_and_stopped_by_keyboard(console, open
     page.keyboard.press("Enter")
     expect(page.locator("#pause")).to_have_text("Pause")
 
-    page.goto("/history")
+    go(page, "/history")
     page.keyboard.press("Tab")
     expect(page.locator("#stop")).to_be_focused()
     page.keyboard.press("Enter")
@@ -110,14 +114,14 @@ def test_a_file_is_previewed_imported_and_taken_back(console, open_page):
     press(page, "Import")
     expect(page.get_by_role("status")).to_contain_text("Imported roof.csv: 77 readings added")
 
-    page.goto("/meters")
+    go(page, "/meters")
     page.get_by_role("link", name="roof").click()
     expect(page.locator("main")).to_contain_text("2024-06-18 to 2024-06-19")
     register_wh = dict(line.split(";")[:2] for line in ROOF.read_text(encoding="utf-8").splitlines()[3:])
     kwh = (int(register_wh["18.06.2024 00:00"]) - int(register_wh["17.06.2024 00:00"])) / 1000
     expect(page.locator("tr", has_text="2024-06-17")).to_contain_text(f"{kwh:.2f}")
 
-    page.goto("/meters/upload")
+    go(page, "/meters/upload")
     for _ in ("ask", "agree"):
         press(page, "Take back roof.csv")
     expect(page.get_by_text("Last imports")).to_have_count(0)
@@ -131,7 +135,7 @@ def test_a_report_opens_and_downloads(console, open_page):
     assert page.locator("main img").first.evaluate("image => image.naturalWidth") > 0
     assert page.locator("#planted").count() == 0
     assert_fits_with_stop_in_view(page)
-    page.goto(f"/history/{console.sweep_id}")
+    go(page, f"/history/{console.sweep_id}")
     with page.expect_download() as saved:
         page.get_by_role("link", name="f2 (CSV)").click()
     table = saved.value.path().read_text(encoding="utf-8-sig")
@@ -156,7 +160,7 @@ def test_every_page_fits_a_phone_and_shows_names_as_text(console, open_page):
         "/plots": False,
         "/events": False,
     }.items():
-        page.goto(path)
+        go(page, path)
         page.wait_for_selector("body.online")
         expect(page.get_by_text("Planning…")).to_have_count(0)
         page.evaluate("document.querySelectorAll('details').forEach((list) => (list.open = true))")
@@ -194,4 +198,4 @@ def test_a_manual_tracker_is_guided_by_a_large_read_out(tmp_path, open_page):
         )
         assert read_out.evaluate("text => parseFloat(getComputedStyle(text).fontSize)") > 60
         assert_fits_with_stop_in_view(page)
-        page.close()
+        go(page, "about:blank")

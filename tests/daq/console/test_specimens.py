@@ -1,6 +1,7 @@
 """From today's modules to one customer's report, in Chromium, with no file edited and no restart."""
 
 import io
+import re
 import zipfile
 from datetime import UTC, datetime, timedelta
 
@@ -8,9 +9,10 @@ import pytest
 from PIL import Image
 
 from daq.console import charts
-from daq.store import Event, EventStore
+from daq.service import FLEET_RESULT
+from daq.store import Event, EventStore, ResultStore
 from tests.daq.console.conftest import MARKUP
-from tests.daq.console.test_browser import PHONE, assert_fits_with_stop_in_view, press
+from tests.daq.console.test_browser import PHONE, assert_fits_with_stop_in_view, go, press
 from tests.daq.service.rig import open_lab
 from tests.support.serving import until
 from tests.support.stations import simulated_tables
@@ -47,7 +49,7 @@ def test_three_specimens_are_mounted_swept_corrected_and_reported(tmp_path, open
         assert_fits_with_stop_in_view(page)
 
         lab.hold_sweep(lambda run: run.progress.steps_done >= 1)
-        page.goto("/sweep")
+        go(page, "/sweep")
         expect(page.locator("[data-live=mounted]")).to_contain_text("ZZ-9")
         page.get_by_label("Notes").fill("Rival Solar's has a scratch.")
         press(page, "Start sweep")
@@ -56,7 +58,7 @@ def test_three_specimens_are_mounted_swept_corrected_and_reported(tmp_path, open
         lab.hold_sweep(lambda _: False)
         expect(page.locator("#ending")).to_contain_text("complete")
 
-        page.goto("/history/1/correct")
+        go(page, "/history/1/correct")
         page.get_by_text("Pyrheliometer").click()
         page.locator("[name='radiometers.edni.sensitivity_uv_per_w_m2']").fill("7.99")
         page.get_by_label("Your name").fill("Night shift")
@@ -81,14 +83,14 @@ def test_three_specimens_are_mounted_swept_corrected_and_reported(tmp_path, open
             everything = "".join(name + archive.read(name).decode() for name in names)
         assert [each for each in ("Rival", "ZZ-9", "J-2", "SN-1002") if each in everything] == ["SN-1002"]
 
-        page.goto("/history")
+        go(page, "/history")
         page.get_by_role("searchbox").fill("rival zz")
         press(page, "Search")
         page.get_by_role("link", name="ZZ-9").click()
         expect(page.locator(".point")).to_have_count(4)
         assert_fits_with_stop_in_view(page)
         assert (lab.file.read_bytes(), len(lab.events("service_started"))) == (file_before, 1)
-        page.close()
+        go(page, "about:blank")
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,9 @@ def test_the_plots_show_what_the_logger_read(console):
 
 def test_paging_through_events_loses_none_that_share_an_instant(console):
     start = datetime(2020, 1, 1, tzinfo=UTC)
-    events = [Event("lab", f"meter:{n}", "paged", start + timedelta(minutes=n // 7)) for n in range(120)]
+    events = [
+        Event("lab", f"meter:{n}", "paged", start + timedelta(minutes=min(n // 7, 9))) for n in range(130)
+    ]
     until(lambda: console.lab.service.health()["database"]["state"] == "ok")
     EventStore(console.lab.service.database()).add(events)
     seen, query = [], {"kind": "paged"}
@@ -127,6 +131,22 @@ def test_paging_through_events_loses_none_that_share_an_instant(console):
         found = console.client.get("/api/station/events", params=query).json()
         seen, query = seen + found["events"], query | {"before": found["older"]}
     assert sorted(each["source"] for each in seen) == sorted(event.source for event in events)
+
+
+def test_the_fleet_page_leads_with_the_greatest_loss_and_states_it_once(console):
+    def system(name, lost_kwh, *attention):
+        rates = {"rate": -0.5, "interval": [-0.8, -0.2], "level_percent": 91.2}
+        return rates | {"name": name, "lost_kwh": lost_kwh, "attention": attention}
+
+    systems = [
+        system("shed", 9000.0),
+        system("barn", 80.0, "Down."),
+        system("roof", 1234.0, "1,200 kWh lost."),
+    ]
+    result = {"systems": systems, "excluded": [], "warnings": []}
+    ResultStore(console.lab.service.database()).save(FLEET_RESULT, console.lab.clock.now(), result)
+    text = console.client.get("/fleet").text
+    assert (re.findall(r"system=(\w+)", text), text.count("kWh lost")) == (["roof", "barn", "shed"], 1)
 
 
 def test_a_missing_day_is_no_bar():
