@@ -1,6 +1,7 @@
 """Fits a site: all its systems jointly or, if it is large, a sample jointly and then the rest against those."""
 
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 
@@ -54,7 +55,8 @@ def fit_site(
 
 
 def _fit_block(yard: YardDays, traces: bool, block: Block) -> dict[int, Findings]:
-    fit = SeparateFit([Track.of(block.site, row, False) for row in block.rows], yard)
+    # Arrays from a cluster may lie unaligned in memory, where products are slower and differ in the last digit.
+    fit = SeparateFit([Track.of(block.site, row, False) for row in block.rows], deepcopy(yard))
     return {
         block.first + row: findings_of(block.site, row, fit, place, traces)
         for place, row in enumerate(block.rows)

@@ -158,8 +158,10 @@ def long_run_variance(residuals: Array, remove_model: Callable[[Array], Array]) 
     gram, sizes = free.T @ free, free.T @ residuals
     squares: list[float] = []
     for k in range(len(gram)):  # Gram-Schmidt, passing over what the model or earlier cosines cover
-        if gram[k, k] > _LEAST_FREE_SHARE and len(squares) < _COSINES:
+        if gram[k, k] > _LEAST_FREE_SHARE:
             squares.append(sizes[k] ** 2 / gram[k, k])
+            if len(squares) == _COSINES:
+                break
             overlap = gram[k] / gram[k, k]
             sizes, gram = sizes - overlap * sizes[k], gram - np.outer(overlap, gram[k])
     return (float(np.mean(squares)), len(squares)) if len(squares) >= _FEWEST_COSINES else None

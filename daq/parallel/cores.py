@@ -1,6 +1,7 @@
 """Work on this machine's cores."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -73,7 +74,7 @@ class _Cores:
         if self._pool is None:
             # Forking would copy locks and database connections, and Windows cannot.
             self._pool = ProcessPoolExecutor(
-                self._workers, multiprocessing.get_context("spawn"), _start_worker
+                self._workers, multiprocessing.get_context("spawn"), _start_worker, gc.get_threshold()
             )
         try:
             return self._pool.submit(work, piece)
@@ -109,7 +110,8 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _start_worker() -> None:
+def _start_worker(*gc_thresholds: int) -> None:
+    gc.set_threshold(*gc_thresholds)
     # Set before numpy loads: the processes fill the cores already.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
