@@ -16,10 +16,6 @@ from benchmarks.fleet_tmy import tmy_fleet
 from simulators.yard import RATE_LAWS, simulate_yard
 from tests.support.fleets import rough_fleet
 
-TARGETS = (
-    "relative <= 0.15, absolute <= 0.3, both at most half of pulver's; coverage >= 90 %; half-width <= 0.8"
-)
-
 
 @dataclass(frozen=True)
 class Score:
@@ -105,6 +101,7 @@ def studies():
         "15 % sky noise": partial(tmy, law="lognormal", sky_noise=0.15),
     }.items():
         yield f"tmy case: {name}", generator, 0.1
+    yield "300 systems, steps and soiling", partial(yard, systems=300, steps=True, soiling=True), 0.02
 
 
 def main():
@@ -113,7 +110,6 @@ def main():
     parser.add_argument("--only", default="", help="Run the studies whose name holds this text.")
     parser.add_argument("--seed", type=int, default=0, help="Another number gives other fleets.")
     options = parser.parse_args()
-    print(f"Targets for the three yard studies: {TARGETS}")
     print(
         f"{'':36}fleets relative absolute coverage (relative) half-width | pulver: relative absolute coverage"
     )

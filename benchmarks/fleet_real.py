@@ -44,9 +44,7 @@ def las_vegas_daily(folder):
 def main():
     folder = Path(sys.argv[1])
     daily_kwh = pd.read_csv(folder / "ucsd_daily_kwh.csv", index_col=0, parse_dates=True)
-    print(
-        "Change of rate by an extra 1 %/yr (target -1.0 ± 0.2), and by each year at two-thirds (target under 0.3)"
-    )
+    print("Change of rate by an extra 1 %/yr, and by each year at two-thirds")
     moves = defaultdict(list)
     for system in analyse_fleet(daily_kwh).systems:
         extra = rate_of(with_extra_loss(daily_kwh, system), system.name) - system.rate

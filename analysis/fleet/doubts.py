@@ -14,6 +14,10 @@ from analysis.trend.steps import Step
 _DISAGREEMENT_SIGMAS = 2.0
 _NOTABLE_ASSUMPTION = 0.5  # %/yr: a typical module's whole rate
 _NOTABLE_GAIN = 2.0  # %/yr
+INSOLATION_TOO_SHORT = (
+    "insolation_too_short",
+    f"The insolation covers under {MIN_MONTHS} months of the record, and was not used.",
+)
 
 
 def site_warnings(
@@ -59,10 +63,7 @@ def _of_shift(site: Site, shift: Shift) -> Iterator[tuple[str, str]]:
             "With so few systems the common rate rests on the clear days alone, and on a steady climate.",
         )
     if site.insolation is not None and not reference:
-        yield (
-            "insolation_too_short",
-            f"The insolation covers under {MIN_MONTHS} months of the record, and was not used.",
-        )
+        yield INSOLATION_TOO_SHORT
     if clear and reference and _disagree(clear, reference):
         yield (
             "sources_disagree",

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.fleet.doubts import INSOLATION_TOO_SHORT
 from analysis.fleet.joint import JointFit
 from analysis.fleet.pulver import rate_from_shifted_fits, unchanged_days
 from analysis.fleet.result import Estimate, SiteResult
-from analysis.fleet.sites import MIN_MONTHS, Site, is_long_enough
+from analysis.fleet.sites import Site, is_long_enough
 from analysis.trend.arrays import Array, robust_sd
 from analysis.trend.envelope import REAL_SKY, REFERENCE_IRRADIANCE, clear_day_curve
 from analysis.trend.model import fit_trend
@@ -62,8 +63,7 @@ def with_insolation_check(site: Site, insolation: Array, result: SiteResult) -> 
     """Adds each system's rate from yield / cloudiness index / clear-day yield. The unit does not matter."""
     measured = _positive(insolation)
     if not is_long_enough(np.flatnonzero(measured > 0)):
-        message = f"The insolation covers under {MIN_MONTHS} months of the record, and was not used."
-        return replace(result, warnings=(*result.warnings, site.notice("insolation_too_short", message)))
+        return replace(result, warnings=(*result.warnings, site.notice(*INSOLATION_TOO_SHORT)))
     cloudiness = measured / np.exp(clear_day_curve(np.log(measured), with_trend=False))
     design = smooth_design(len(measured), _HARMONICS)
     rows = {facts.name: row for row, facts in enumerate(site.facts)}

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from analysis.fleet.result import SOURCE_NAMES, Shift, SystemRate
+from analysis.notices import one_line
 from analysis.plotting import BLUE, GREY, ORANGE, SKY, SMALL_FONT_PT, add_axes, new_figure, set_title
 
 __all__ = ["ranking_figure", "shift_figure"]
@@ -40,7 +41,9 @@ def ranking_figure(ranked: Sequence[SystemRate], truth: Mapping[str, float] | No
             [truth.get(s.name, np.nan) for s in systems], ranks, "x", color="black", label="Simulated truth"
         )
     if is_named:
-        axes.set_yticks(ranks, [_short(system.name) for system in systems], parse_math=False)
+        axes.set_yticks(
+            ranks, [one_line(system.name, _NAME_CHARACTERS) for system in systems], parse_math=False
+        )
     axes.set_ylim(len(ranked) + 0.6, 0.4)
     axes.legend(
         loc="lower right",
@@ -70,8 +73,3 @@ def shift_figure(shift: Shift, site: str) -> Figure:
     axes.set_ylim(0, 1.08 * max(tallest, used.density.max()))
     axes.legend(loc="upper right", frameon=False, fontsize=SMALL_FONT_PT)
     return figure
-
-
-def _short(name: str) -> str:
-    text = "".join(character if character.isprintable() else " " for character in name)
-    return text if len(text) <= _NAME_CHARACTERS else text[: _NAME_CHARACTERS - 1] + "…"

@@ -29,6 +29,7 @@ __all__ = ["read_daily_kwh", "read_insolation", "read_rates"]
 _QUIET = ("spike", "unit_doubtful", "skipped_columns", "columns_as_systems")
 # Rows may be missing beside light that is dimmer than this share of the peak, as where a logger skips the night.
 _TWILIGHT_SHARE = 0.15
+_SHORTEST_DAY_H = 20
 
 
 def read_daily_kwh(
@@ -152,14 +153,16 @@ def read_insolation(
         {"site": names_in(file.table, site) if site else "", "time": file.index, "value": values}
     )
     rows = rows.assign(date=wall.normalize()).drop_duplicates()
-    for row in rows.index[rows.dropna().duplicated(["site", "time"]).reindex(rows.index, fill_value=False)][
-        :1
-    ]:
-        if file.step_h >= 20:
-            raise InputError(
-                f"{file.table.where(row)}: {wall[row].date()} occurs again, with another value. Keep one."
-            )
-    by_site = {str(name): _daily_sums(own, file.step_h) for name, own in rows.groupby("site", observed=True)}
+    is_daily = file.step_h >= _SHORTEST_DAY_H
+    if is_daily and (again := rows.dropna().duplicated(["site", "time"])).any():
+        row = int(again.idxmax())
+        raise InputError(
+            f"{file.table.where(row)}: {wall[row].date()} occurs again, with another value. Keep one."
+        )
+    by_site = {
+        str(name): own.groupby("date")["value"].first() if is_daily else _daily_sums(own, file.step_h)
+        for name, own in rows.groupby("site", observed=True)
+    }
     notices = file.notices
     if unused := file.table.unused_columns:
         message = f"{path}: {found[0][1][0].header!r} was read, and no use was made of {listed(unused)}."
@@ -169,8 +172,6 @@ def read_insolation(
 
 def _daily_sums(rows: pd.DataFrame, step_h: float) -> "pd.Series[float]":
     """Of rows within days: Wh/m², where no row of daylight is blank or missing."""
-    if step_h >= 20:
-        return rows.groupby("date")["value"].first()
     rows = rows.dropna().sort_values("time")
     hours = pd.Series(pd.DatetimeIndex(rows["time"]).diff().total_seconds() / 3600, rows.index)
     is_lit = rows["value"] > _TWILIGHT_SHARE * rows["value"].quantile(0.99)

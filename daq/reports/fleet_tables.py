@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from analysis.fleet import SOURCE_NAMES, FleetResult, Shift, SystemRate, needing_attention
+from analysis.notices import one_line
 from daq.reports.warning_count import warning_count
 
 __all__ = ["summary"]
@@ -79,7 +80,7 @@ def _rates_table(ranked: list[SystemRate]) -> Table:
     for system in ranked[:_MOST_ROWS]:
         check = system.with_insolation
         table.add_row(
-            Text("".join(character if character.isprintable() else " " for character in system.name)),
+            Text(one_line(system.name)),
             f"{system.rate:z.2f}",
             "{:z.2f} to {:z5.2f}".format(*system.interval),
             f"{system.relative_rate:+z.2f} ± {system.u_relative:.2f}",
