@@ -146,7 +146,7 @@ def _shift_notices(prepared: Prepared, shifts: tuple[Shift, ...]) -> Iterator[No
         taken = (
             f"That is the likelier cause, so a drift of {-100 * verdict.drift:+.2f} %/yr was taken out as well."
             if verdict.drift
-            else "It was not taken to be so."
+            else "It was treated as a plain shift."
         )
         yield Notice(
             "recalibration",

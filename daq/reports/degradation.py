@@ -6,6 +6,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from analysis.degradation import DegradationResult, plots
 from analysis.degradation.comparison import METHOD_TITLES
 from analysis.trend.arrays import YEAR_DAYS
@@ -29,7 +31,7 @@ def write_degradation_report(result: DegradationResult, directory: Path, context
     filter_figures = {
         after.name: figure_uri(plots.filter_figure(headline, after.name, before.series, after.series, scale))
         for before, after in pairwise(result.filters)
-        if after.removed
+        if not np.array_equal(before.series.values, after.series.values)
     }
     path = directory / "report.html"
     write_page(

@@ -1,5 +1,6 @@
 """A degradation result in words and rows, for the terminal and the page."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -87,7 +88,7 @@ def named_warnings(systems: Iterable[Mapping[str, Any]]) -> list[Notice]:
 
 
 def exclusion_notice(excluded: Mapping[str, Any]) -> Notice:
-    """A file's own faults already begin with its name."""
+    """A file's own faults already begin with its name or path."""
     name, reason = excluded["name"], excluded["reason"]
-    is_named = reason.startswith((f"{name} ", f"{name},", f"{name}:"))
+    is_named = re.match(rf"(\S*[/\\])?{re.escape(name)}[ ,:]", reason)
     return Notice("excluded", reason if is_named else f"{name}: {reason}")
