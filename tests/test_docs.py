@@ -12,12 +12,16 @@ import shutil
 from pathlib import Path
 
 import pytest
+import tomlkit
 
 from tests.support.cli import heliodaq, started
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# A value with its expanded uncertainty, from a sweep whose timing differs from run to run.
+MEASURED = re.compile(r" +([\d.]+)±([\d.]+)")
+RUN_BY_TEST_DEMO = "heliodaq demo --serve"
 
 
 @functools.cache
@@ -25,23 +29,38 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-def run_command(line, background):
+def set_pace(station_file, page):
+    """A sweep need not be waited for, and a service has less to poll in real time."""
+    station = tomlkit.parse(station_file.read_text(encoding="utf-8"))
+    station["simulation"]["speed"] = 100_000 if "heliodaq sweep" in text_of(page) else 1
+    station_file.write_text(tomlkit.dumps(station), encoding="utf-8")
+
+
+def run_command(line, page, background):
+    if line == RUN_BY_TEST_DEMO:
+        return None
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":
         assert re.search(rf"^{arguments[0]}:", text_of(ROOT / "Makefile"), re.MULTILINE)
         return None
     assert program == "heliodaq", f"mark the block with {line!r} as text"
-    serves = arguments[0] == "serve" or "--serve" in arguments
-    if serves or arguments[0] == "simulate":
-        process = background.enter_context(started(*arguments, *(("--port", 0) if serves else ())))
+    if arguments[0] in ("serve", "simulate"):
+        set_pace(Path(arguments[1], "station.toml"), page)
+        process = background.enter_context(started(*arguments, *("--port", 0) * (arguments[0] == "serve")))
         assert any("127.0.0.1" in printed for printed in process.stdout), process.stderr.read()
         return None
-    redirected = arguments.index(">") if ">" in arguments else None
-    ran = heliodaq(*arguments[:redirected])
+    ran = heliodaq(*arguments)
     assert ran.status == 0, f"{line}\n{ran.err}"
-    if redirected:
-        Path(arguments[-1]).write_text(ran.out, encoding="utf-8")
     return ran
+
+
+def is_as_shown(printed, shown):
+    if shown.endswith("..."):
+        return printed.startswith(shown[:-3])
+    return MEASURED.sub("±", printed) == MEASURED.sub("±", shown) and all(
+        abs(float(found) - float(value)) < 3 * float(expanded_u)
+        for (found, _), (value, expanded_u) in zip(*map(MEASURED.findall, (printed, shown)), strict=True)
+    )
 
 
 def assert_prints(ran, shown):
@@ -50,8 +69,7 @@ def assert_prints(ran, shown):
         return
     printed = [line.rstrip() for line in (ran.out + ran.err).replace("\\", "/").splitlines()]
     for line in shown.splitlines():
-        is_cut = line.endswith("...")
-        assert any(each.startswith(line[:-3]) if is_cut else each == line for each in printed), line
+        assert any(is_as_shown(each, line) for each in printed), f"{line}\nis not in\n{ran.out}{ran.err}"
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda page: page.stem)
@@ -66,10 +84,10 @@ def test_examples_run_as_shown(page, tmp_path, monkeypatch):
                 exec(compile(block, page.name, "exec"), names)
             elif kind == "console":
                 command, _, shown = block.partition("\n")
-                assert_prints(run_command(command.removeprefix("$ "), background), shown)
+                assert_prints(run_command(command.removeprefix("$ "), page, background), shown)
             else:
                 for line in filter(None, block.replace("\\\n", " ").splitlines()):
-                    run_command(line, background)
+                    run_command(line, page, background)
 
 
 def anchors(page):
