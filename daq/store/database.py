@@ -129,7 +129,7 @@ class Database:
         with self._explained():
             if self.file:
                 self.file.checkpoint_if_due()
-            with self._engine.execution_options(writing=True).begin() as connection:
+            with self._engine.connect() as connection, connection.execution_options(writing=True).begin():
                 yield connection
 
     @contextlib.contextmanager

@@ -17,7 +17,7 @@ from daq.store.batches import for_each
 from daq.store.database import Database, upsert
 from daq.store.events import Event, write_events
 from daq.store.record_blocks import DAY_US, Row, blocks, unpack
-from daq.store.series import bounds_us, from_us, to_us
+from daq.store.series import bounds_us, from_us, lower, to_us
 from daq.store.systems import EARLIEST_US
 from drivers.cr1000 import Batch, Cursor
 from drivers.roles import Record
@@ -25,6 +25,31 @@ from drivers.roles import Record
 _tables, _layouts, _blocks = schema.logger_tables.c, schema.logger_layouts.c, schema.logger_blocks.c
 _KEY = (_blocks.first_us, _blocks.generation, _blocks.number)
 _NEWEST_FIRST = [column.desc() for column in _KEY]
+# Built once, as that takes longer than to run them. Each query of blocks takes `table`, `start` and `end`.
+_TABLE, _START, _END = (sa.bindparam(name, type_=sa.BigInteger) for name in ("table", "start", "end"))
+_BEFORE = sa.select(_blocks.first_us).where(_blocks.table_id == _TABLE, _blocks.first_us < _START)
+_FROM_US = sa.func.coalesce(
+    _BEFORE.order_by(*_NEWEST_FIRST).limit(1).correlate(None).scalar_subquery(), _START
+)
+# Those that begin within the span, and the last one before it.
+_AROUND = (
+    sa.select(*_KEY, _layouts.fields, _blocks.packed)
+    .join_from(schema.logger_blocks, schema.logger_layouts)
+    .where(_blocks.table_id == _TABLE, _blocks.first_us >= _FROM_US, _blocks.first_us < _END)
+)
+_WITHIN = _AROUND.where(_blocks.last_us >= _START)
+_AROUND_IN_ORDER = _AROUND.order_by(*_KEY)
+_DELETE = schema.logger_blocks.delete().where(
+    _blocks.table_id == _TABLE, *(column == sa.bindparam(f"old_{column.name}") for column in _KEY)
+)
+_LAYOUT = sa.select(_layouts.id).filter_by(fields=sa.bindparam("fields"))
+# Writing the table's row also locks it against retention, which must go back for records that come late.
+_TOUCH_TABLE = (
+    schema.logger_tables.update()
+    .filter_by(station=sa.bindparam("of_station"), name=sa.bindparam("of_name"))
+    .values(thinned_until_us=lower(_tables.thinned_until_us, "start"))
+    .returning(_tables.id)
+)
 
 
 class LoggerStore:
@@ -60,9 +85,9 @@ class LoggerStore:
     ) -> list[str]:
         """Those of the records from `start` up to `end`, as they first appear. A new program may change them."""
         with self._database.reading() as connection:
-            query = _blocks_within(connection, _table_id(connection, station, table), *bounds_us(start, end))
-            query = query.with_only_columns(_layouts.fields).group_by(_layouts.fields)
-            layouts = connection.scalars(query.order_by(sa.func.min(_blocks.first_us)))
+            query = _WITHIN.with_only_columns(_layouts.fields).group_by(_layouts.fields)
+            span = _span(connection, station, table, start, end)
+            layouts = connection.scalars(query.order_by(sa.func.min(_blocks.first_us)), span)
             return list(dict.fromkeys(name for fields in layouts for name in json.loads(fields)))
 
     def stream(
@@ -75,13 +100,14 @@ class LoggerStore:
         newest: int | None = None,
     ) -> Iterator[Record]:
         """From `start` up to `end`, oldest first; or the `newest` few, newest first."""
-        start_us, end_us = bounds_us(start, end)
+        query = _WITHIN.order_by(*(_NEWEST_FIRST if newest else _KEY)).limit(newest)
         with self._database.reading() as connection:
-            query = _blocks_within(connection, _table_id(connection, station, table), start_us, end_us)
-            query = query.order_by(*(_NEWEST_FIRST if newest else _KEY)).limit(newest)
-            with connection.execute(query.execution_options(yield_per=200)) as found:
+            span = _span(connection, station, table, start, end)
+            with connection.execute(query.execution_options(yield_per=200), span) as found:
                 rows = (row for b in found for row in unpack(b.fields, b.packed)[:: -1 if newest else 1])
-                for row in islice((row for row in rows if start_us <= row.time_us < end_us), newest):
+                for row in islice(
+                    (row for row in rows if span["start"] <= row.time_us < span["end"]), newest
+                ):
                     yield Record(row.number, from_us(row.time_us), row.values)
 
 
@@ -89,33 +115,17 @@ def _key(row: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(row[:3])
 
 
-def _table_id(connection: sa.Connection, station: str, name: str) -> int | None:
-    found: int | None = connection.scalar(sa.select(_tables.id).filter_by(station=station, name=name))
-    return found
-
-
-def _blocks_around(connection: sa.Connection, table_id: int | None, start_us: int, end_us: int) -> Any:
-    """A query for the blocks that begin within the span, and for the last one before it."""
-    own = _blocks.table_id == table_id
-    before = sa.select(_blocks.first_us).where(own, _blocks.first_us < start_us)
-    first_us = connection.scalar(before.order_by(*_NEWEST_FIRST).limit(1))
-    query = sa.select(*_KEY, _layouts.fields, _blocks.packed).join_from(
-        schema.logger_blocks, schema.logger_layouts
-    )
-    return query.where(own, _blocks.first_us.between(start_us if first_us is None else first_us, end_us - 1))
-
-
-def _blocks_within(connection: sa.Connection, table_id: int | None, start_us: int, end_us: int) -> Any:
-    return _blocks_around(connection, table_id, start_us, end_us).where(_blocks.last_us >= start_us)
+def _span(
+    connection: sa.Connection, station: str, name: str, start: datetime | None, end: datetime | None
+) -> dict[str, Any]:
+    table_id = connection.scalar(sa.select(_tables.id).filter_by(station=station, name=name))
+    return dict(zip(("table", "start", "end"), (table_id, *bounds_us(start, end)), strict=True))
 
 
 def _add_rows(connection: sa.Connection, station: str, name: str, rows: list[Row]) -> None:
-    # Writing the table's row also locks it against retention, which must go back for records that come late.
-    late = sa.case(
-        (_tables.thinned_until_us > rows[0].time_us, rows[0].time_us), else_=_tables.thinned_until_us
+    table_id = connection.scalar(
+        _TOUCH_TABLE, {"of_station": station, "of_name": name, "start": rows[0].time_us}
     )
-    update = schema.logger_tables.update().filter_by(station=station, name=name).values(thinned_until_us=late)
-    table_id = connection.scalar(update.returning(_tables.id))
     if table_id is None:
         insert = schema.logger_tables.insert().values(
             station=station, name=name, thinned_until_us=EARLIEST_US
@@ -141,7 +151,7 @@ def rewrite(
     change: Callable[[list[Row]], Iterable[Row]],
 ) -> None:
     """Replaces the records of a span with what `change` makes of them, which must lie within it too."""
-    found = connection.execute(_blocks_around(connection, table_id, start_us, end_us).order_by(*_KEY)).all()
+    found = connection.execute(_AROUND_IN_ORDER, {"table": table_id, "start": start_us, "end": end_us}).all()
     stored = [row for block in found for row in unpack(block.fields, block.packed)]
     rows = [row for row in stored if not start_us <= row.time_us < end_us]
     rows += change([row for row in stored if start_us <= row.time_us < end_us])
@@ -152,14 +162,15 @@ def rewrite(
         if old.pop(tuple(block[column.name] for column in _KEY), None) != (fields, block["packed"]):
             layouts[fields] = layouts.get(fields) or _layout_id(connection, fields)
             changed.append(block | {"table_id": table_id, "layout_id": layouts[fields]})
-    is_one = [column == sa.bindparam(f"old_{column.name}") for column in _KEY]
     gone = [{f"old_{column.name}": part for column, part in zip(_KEY, key, strict=True)} for key in old]
-    for_each(connection, schema.logger_blocks.delete().where(_blocks.table_id == table_id, *is_one), gone)
+    for_each(connection, _DELETE, [key | {"table": table_id} for key in gone])
     # The last block grows in place, which leaves PostgreSQL nothing to vacuum.
     upsert(connection, schema.logger_blocks, *changed)
 
 
 def _layout_id(connection: sa.Connection, fields: str) -> int:
-    insert = schema.logger_layouts.insert().values(fields=fields).returning(_layouts.id)
-    found = connection.scalar(sa.select(_layouts.id).filter_by(fields=fields))
-    return int(found or connection.execute(insert).scalar_one())
+    row = {"fields": fields}
+    found = connection.scalar(_LAYOUT, row)
+    return int(
+        found or connection.execute(schema.logger_layouts.insert().returning(_layouts.id), row).scalar_one()
+    )

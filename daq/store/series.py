@@ -92,14 +92,16 @@ def bounds_us(start: datetime | None, end: datetime | None) -> tuple[int, int]:
     return EARLIEST_US if start is None else to_us(start), -EARLIEST_US if end is None else to_us(end)
 
 
+_COUNTERS = schema.counters.select().where(schema.counters.c.id.in_(sa.bindparam("ids"))).order_by("id")
+
+
 def counters_of(connection: sa.Connection, readings: Readings) -> tuple[list[Any], Ints]:
     """The counters that the readings came from, and each reading's place in that list."""
     ids, places = np.unique(readings.counter_id, return_inverse=True)
-    query = schema.counters.select().where(schema.counters.c.id.in_(ids.tolist())).order_by("id")
-    return list(connection.execute(query)), places
+    return list(connection.execute(_COUNTERS, {"ids": ids.tolist()})), places
 
 
-def _lower(column: sa.Column[int], name: str) -> sa.Case[int]:
+def lower(column: sa.Column[int], name: str) -> sa.Case[int]:
     bound = sa.bindparam(name, type_=sa.BigInteger)
     return sa.case((column < bound, column), else_=bound)
 
@@ -112,8 +114,8 @@ NOTE_ADDED = (
     .where(_series.id == sa.bindparam("series_id"))
     .values(
         count=_series["count"] + sa.bindparam("added"),
-        first_us=_lower(_series.first_us, "from_us"),
-        stale_from_us=_lower(_series.stale_from_us, "from_us"),
+        first_us=lower(_series.first_us, "from_us"),
+        stale_from_us=lower(_series.stale_from_us, "from_us"),
         last_us=sa.case((_is_newest, sa.bindparam("until_us", type_=sa.BigInteger)), else_=_series.last_us),
         last_value=sa.case((_is_newest, sa.bindparam("newest", type_=sa.Double)), else_=_series.last_value),
     )

@@ -6,7 +6,6 @@ import os
 import threading
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -241,7 +240,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _encode(items: Sequence[Item]) -> bytes:
-    text = json.dumps([asdict(item) for item in items], default=str, separators=(",", ":")).encode()
+    text = json.dumps([vars(item) for item in items], default=str, separators=(",", ":")).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
 

@@ -25,6 +25,10 @@ from daq.store.station_systems import save_systems
 # heliodaq never empties these.
 _GROWING = (schema.polled_readings, schema.logger_blocks, schema.sweeps, schema.events)
 _NOTE_LAG_S = 60.0
+_IDENTITY = sa.select(schema.database_identity.c.id)
+_HAS_ROWS = sa.select(*(sa.exists().select_from(table) for table in _GROWING))
+_STATION = schema.stations.select().filter_by(name=sa.bindparam("name"))
+_LOCK_STATION = _STATION.with_for_update()
 
 
 class NameTaken(StoreError):
@@ -131,7 +135,7 @@ class StationWriter(SpooledWriter):
         if not self._is_registered:
             return False
         with database.reading() as connection:
-            row = connection.execute(schema.stations.select().filter_by(name=self._station.name)).first()
+            row = connection.execute(_STATION, {"name": self._station.name}).first()
             found = row and (identity_of(connection), row.token, row.deliveries, _filled(connection))
         return bool(found == (self.note.identity, self.note.token, self.note.deliveries, self.note.filled))
 
@@ -145,7 +149,7 @@ class StationWriter(SpooledWriter):
                     "has been emptied" if identity is None else "is not the one that this station wrote to"
                 )
                 raise self._lost(f"The database {database.label} {state}")
-            row = connection.execute(schema.stations.select().filter_by(name=name).with_for_update()).first()
+            row = connection.execute(_LOCK_STATION, {"name": name}).first()
             row = row or self._take_over_old_name(connection)
             deliveries = row.deliveries if row else 0
             is_rolled_back = deliveries < note.deliveries
@@ -222,7 +226,7 @@ class StationWriter(SpooledWriter):
 
 
 def identity_of(connection: sa.Connection) -> str | None:
-    identity: str | None = connection.scalar(sa.select(schema.database_identity.c.id))
+    identity: str | None = connection.scalar(_IDENTITY)
     return identity
 
 
@@ -240,7 +244,7 @@ def accept_database(station: Station, folder: Path, database: Database) -> Path:
 
 
 def _filled(connection: sa.Connection) -> list[str]:
-    found = connection.execute(sa.select(*(sa.exists().select_from(table) for table in _GROWING))).one()
+    found = connection.execute(_HAS_ROWS).one()
     return [table.name for table, has_rows in zip(_GROWING, found, strict=True) if has_rows]
 
 

@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
@@ -109,9 +109,9 @@ class StoredSweep:
     def raw_sha256(self) -> str:
         """Of all that was measured, so that no correction changes it, and neither does the database's engine."""
         readings = {
-            "clock_checks": [asdict(check) for check in self.clock_checks],
-            "dwells": [asdict(dwell) for dwell in self.dwells],
-            "poses": [asdict(pose) for pose in self.poses],
+            "clock_checks": [*map(vars, self.clock_checks)],
+            "dwells": [*map(vars, self.dwells)],
+            "poses": [*map(vars, self.poses)],
             "records": [_record_row(record) for record in self.records],
         }
         text = json.dumps(readings, sort_keys=True, separators=(",", ":"), default=datetime.isoformat)
@@ -125,7 +125,7 @@ class SweepStore:
 
     def begin(self, header: SweepHeader) -> int:
         with self._database.writing() as connection:
-            added = connection.execute(schema.sweeps.insert().returning(schema.sweeps.c.id), asdict(header))
+            added = connection.execute(schema.sweeps.insert().returning(schema.sweeps.c.id), vars(header))
             sweep_id = int(added.scalar_one())
             index_sweep(connection, sweep_id, header.station, header.started, header.station_snapshot)
             return sweep_id
