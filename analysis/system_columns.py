@@ -46,10 +46,12 @@ def names_in(table: Table, column: Column) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(codes[names.codes], bare)
 
 
-def required_names(table: Table, column: Column) -> "pd.Categorical[str]":
+def required_names(
+    table: Table, column: Column, rows: NDArray[np.bool_] | bool = True
+) -> "pd.Categorical[str]":
+    """A blank in any of these `rows` is an error."""
     names = names_in(table, column)
-    if "" in names.categories:
-        row = int(np.argmax(names == ""))
+    for row in np.flatnonzero((names == "") & rows)[:1].tolist():
         raise InputError(
             f"{table.where(row, column)}: the system has no name. Fill it in, or remove the row."
         )
@@ -60,11 +62,16 @@ def add_sites(sites: dict[str, str], table: Table, names: "pd.Categorical[str]",
     """`sites` is by system. A blank states nothing."""
     pairs = pd.DataFrame({"name": names, "site": names_in(table, column)}).drop_duplicates()
     for row, name, site in pairs.itertuples():
-        if name and site and sites.setdefault(name, site) != site:
-            raise InputError(
-                f"{table.where(row, column)}: {name!r} is also at {sites[name]!r}. "
-                "Give each system one site, and a name that no other site uses."
-            )
+        if name and site:
+            add_site(sites, name, site, table.where(row, column))
+
+
+def add_site(sites: dict[str, str], name: str, site: str, place: str) -> None:
+    if sites.setdefault(name, site) != site:
+        raise InputError(
+            f"{place}: {name!r} is also at {sites[name]!r}. "
+            "Give each system one site, and a name that no other site uses."
+        )
 
 
 def unmeasured_rows(table: Table, quality: Column) -> NDArray[np.bool_]:

@@ -4,12 +4,12 @@ import datetime
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from analysis.notices import InputError, Notice, listed
 from analysis.system_columns import SYSTEM_HEADERS, names_in, required_names
+from analysis.system_facts import SystemFacts
 from analysis.tables import BadCell, Column, ReadOptions, Table, parse_zone, read_table
 from analysis.vocabulary import find
 
@@ -22,20 +22,6 @@ _NUMBERS = {
     "longitude_deg": ("deg", -180, 180),
 }
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "in"), ("no", "n", "false", "0", "0.0", "off")
-
-
-@dataclass(frozen=True)
-class SystemFacts:
-    """None means not stated. A system off the yard is compared with the yard, but is no part of its mean."""
-
-    name: str
-    nameplate_kw: float | None = None
-    site: str | None = None
-    zone: str | None = None
-    latitude_deg: float | None = None
-    longitude_deg: float | None = None
-    in_yard: bool | None = None
-    hardware_changes: tuple[datetime.date, ...] | None = None
 
 
 def read_systems_table(

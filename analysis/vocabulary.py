@@ -116,7 +116,7 @@ _OTHER = _pattern(
     "theoretic warme simulat modell?ed",
     "co2 soc pf hz id index no nr min max peak std temp amps vac vdc iac idc kvar kva kvarh kvah eur usd rated "
     "year month hour minute record quality flag error code lat lon latitude longitude dni dhi unnamed devices "
-    "number account mprn mpan esiid ean nmi prm loss losses gas gaz m3 therms? water wasser heat",
+    "number account mprn mpan esiid ean nmi prm loss losses gas gaz therms? water wasser heat",
 )
 _TARIFF = re.compile(r"\w*tarie?f\w*|\b(off ?peak|(on|mid) peak)\b")
 _ENERGY = _pattern(

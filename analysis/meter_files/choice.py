@@ -1,5 +1,6 @@
 """Which of a file's columns are production."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from analysis.tables import quantity_of
 from analysis.vocabulary import Header, Role
 
 _WANTED = (Role.PRODUCTION, Role.UNSTATED, Role.EXPORT)
+_NO_NAME = re.compile("consum|import|export|verbrauch|usage|insolation|irradia|temp|tarif|return")
 _HOMES = ("home", "house", "haus", "huis", "casa", "maison")
 # An inverter passes on at least this share of its DC energy.
 _LEAST_EFFICIENCY = 0.88
@@ -47,32 +49,14 @@ def candidates(layout: Layout, options: MeterOptions) -> list[Header]:
 
 def _is_name(header: Header) -> bool:
     """In a fleet's table, "Net Zero House" is a system, but "Barn consumption" is not."""
-    telling = (
-        "consum",
-        "import",
-        "export",
-        "verbrauch",
-        "usage",
-        "insolation",
-        "irradia",
-        "temp",
-        "tarif",
-        "return",
-    )
-    return (
-        not header.is_generic and not header.column.unit and not any(word in header.words for word in telling)
-    )
+    return not (header.is_generic or header.column.unit or _NO_NAME.search(header.words))
 
 
 def _is_unknown(header: Header) -> bool:
     """Nothing in it says production, and a word of it may say anything, such as heating in another language."""
-    return (
-        header.role != Role.PRODUCTION
-        and header.role != Role.EXPORT
-        and any(
-            len(word) > 2 and not word.isdigit() and not parts.names_a_device(word)
-            for word in parts.own_words(header)
-        )
+    return header.role not in (Role.PRODUCTION, Role.EXPORT) and any(
+        len(word) > 2 and not word.isdigit() and not parts.names_a_device(word)
+        for word in parts.own_words(header)
     )
 
 

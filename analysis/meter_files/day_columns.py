@@ -42,12 +42,13 @@ def read_day_columns(
     key = max(labels, key=lambda c: (len(first.categories(c).categories), c.kind != "number"), default=None)
     unit = days[0].unit or unit or (key.unit if key else None)
     names: list[str] = []
+    own_units: list[str] = []
     blocks = []
     for table in stream_table(path, options):
         names += table.text(key).tolist() if key else [""] * len(table)
+        own_units += table.text(units).tolist() if units else [""] * len(table)
         blocks.append(table.numbers(days, days[0].unit))
         notices = table.notices
-    own_units = first.text(units).tolist() if units and len(blocks) == 1 else [""] * len(names)
     kept = [row for row, name in enumerate(names) if not is_total(name)] or list(range(len(names)))
     names, own_units = [names[row] for row in kept], [own_units[row] for row in kept]
     values = np.concatenate(blocks)[kept]

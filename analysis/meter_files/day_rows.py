@@ -24,6 +24,8 @@ _DARK_SHARE = 0.05
 
 def times_of_day(table: Table) -> list[Column]:
     """The columns that are named for a time of day; none if they are too few to make such a table."""
+    if len(table.columns) > 2 * _DAY_MINUTES:
+        return []
     found = [c for c in table.columns if _CLOCK.search(c.header) or _NUMBERED.search(c.header)]
     return found if len(found) >= _FEWEST_TIMES_OF_DAY else _numbered_times(table)
 

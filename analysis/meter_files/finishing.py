@@ -30,10 +30,8 @@ def finished(path: Path, pieces: Pieces, channels: list[Channel], notices: list[
         if channel.kind in _SPANS and (is_spike := physics.spikes(readings.values)).any():
             readings = replace(readings, spikes=int(is_spike.sum()))
             count += readings.spikes
-            first = (
-                first
-                or f"{channel.system!r} at {_local(channel, readings.time_us[is_spike].min()):%Y-%m-%d %H:%M}"
-            )
+            time = _local(channel, readings.time_us[is_spike].min())
+            first = first or f"{channel.system!r} at {time:%Y-%m-%d %H:%M}"
         yield channel, readings
     if count:
         message = (
@@ -71,8 +69,8 @@ def _whole(path: Path, pieces: Pieces, channels: list[Channel], notices: list[No
     with_nights = []
     for channel in (channel for channel in channels if channel.sources[0] in wanted):
         left_out = sum(own.left_out for source in channel.sources for own in held[source])
-        series = {source: _joined(source, held.pop(source)) for source in channel.sources}
-        series = {source: own for source, own in series.items() if len(own[0])}
+        joined = {source: _joined(path, source, held.pop(source), notices) for source in channel.sources}
+        series = {source: own for source, own in joined.items() if len(own[0])}
         time_us, values = next(iter(series.values()), (np.empty(0, np.int64), np.empty(0)))
         if channel.parts and series:
             (time_us, values), unknown = _summed(path, channel, series, notices)
@@ -90,11 +88,18 @@ def _whole(path: Path, pieces: Pieces, channels: list[Channel], notices: list[No
         notices.append(Notice("logged_on_change", message))
 
 
-def _joined(source: Channel, pieces: Iterable[Readings]) -> Series:
+def _joined(path: Path, source: Channel, pieces: Iterable[Readings], notices: list[Notice]) -> Series:
     time_us, values = map(np.concatenate, zip(*((own.time_us, own.values) for own in pieces), strict=True))
-    time_us, firsts = np.unique(time_us, return_index=True)
+    time_us, firsts, places = np.unique(time_us, return_index=True, return_inverse=True)
     if source.is_on_change and source.kind != "register":
         return held_means(time_us, values[firsts])
+    if len(rows := np.flatnonzero(values != values[firsts][places])):
+        first = _local(source, time_us[places[rows[0]]])
+        message = (
+            f"{path}: {len(rows):,} readings of {source.row_name or source.column.header!r} differ from an earlier "
+            f"one for the same time, the first on {first:%Y-%m-%d}. The earlier stand."
+        )
+        notices.append(Notice("conflict", message))
     return time_us, values[firsts]
 
 

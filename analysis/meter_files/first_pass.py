@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.energy import DAY_US
-from analysis.energy.days import Ints
+from analysis.energy.days import Floats, Ints
 from analysis.meter_files.flows import other_flows
 from analysis.meter_files.layout import Layout, only_unit
 from analysis.meter_files.rows import SENTINELS, Arrays, Names, by_code, is_clock_unset
 from analysis.meter_files.shape import Shape
 from analysis.notices import InputError
-from analysis.system_columns import add_sites, names_in
-from analysis.tables import Column, Table
+from analysis.system_columns import add_sites, names_in, required_names
+from analysis.tables import BadCell, Column, Table
 
 # Rival columns are compared on the first systems only, and a fleet's columns are no rivals.
 _SYSTEMS_COMPARED, MOST_RIVALS = 20, 200
@@ -57,15 +57,12 @@ def scan_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) ->
             codes = names.codes(table)
             if layout.names and layout.site:
                 add_sites(scanned.sites, table, names_in(table, layout.names), layout.site)
-            arrays = [*_times(table, layout.time, scanned), _values(table, columns, scanned)]
-            arrays[2][other_flows(table, layout.flow) | is_clock_unset(arrays[0])] = np.nan
+            (wall_us, time_us), values = _times(table, layout.time, scanned), _values(table, columns, scanned)
+            values[np.isin(values, SENTINELS)] = np.nan
+            values[other_flows(table, layout.flow) | is_clock_unset(wall_us)] = np.nan
             if layout.names and "" in names.texts:
-                for row in np.flatnonzero(
-                    (codes == names.texts.index("")) & np.isfinite(arrays[2]).any(axis=1)
-                )[:1]:
-                    place = table.where(int(row), layout.names)
-                    raise InputError(f"{place}: the system has no name. Fill it in, or remove the row.")
-            yield codes, arrays
+                required_names(table, layout.names, np.isfinite(values).any(axis=1))
+            yield codes, [wall_us, time_us, values]
 
     has_rivals = 1 < len(columns) - len(layout.weather) <= MOST_RIVALS
     for code, (wall_us, time_us, values) in by_code(chunks()):
@@ -85,23 +82,30 @@ def _times(table: Table, column: Column, scanned: FirstPass) -> tuple[Ints, Ints
     scanned.has_naive_times |= not stamps.has_offset.all()
     if not len(rows := np.flatnonzero(stamps.has_offset)):
         return wall_us, wall_us
-    offset_s = np.nan_to_num(stamps.offset_s).astype(np.int64)
-    time_us = wall_us - offset_s * 1_000_000
+    time_us = stamps.less_offsets.view(np.int64)
     rows = rows[np.unique(wall_us[rows] // DAY_US, return_index=True)[1]]
-    scanned.offsets_s.update(zip(time_us[rows].tolist(), offset_s[rows].tolist(), strict=True))
+    scanned.offsets_s.update(
+        zip(time_us[rows].tolist(), stamps.offset_s[rows].astype(int).tolist(), strict=True)
+    )
     return wall_us, time_us
 
 
-def _values(table: Table, columns: list[Column], scanned: FirstPass) -> np.ndarray:
+def _values(table: Table, columns: list[Column], scanned: FirstPass) -> Floats:
     """A bad cell is an error only once its column is known to be wanted."""
     try:
         values = table.numbers(columns)
     except InputError:
+        if len(columns) > MOST_RIVALS:
+            # Column by column, a wide table would be parsed thousands of times.
+            bad: list[BadCell] = []
+            values, places = table.numbers(columns, bad=bad), {c.header: c.index for c in columns}
+            for cell in bad:
+                scanned.unreadable.setdefault(places[cell.column], cell.message)
+            return values
         values = np.full((len(table), len(columns)), np.nan)
         for place, column in enumerate(columns):
             try:
                 values[:, place] = table.numbers(column)
             except InputError as error:
                 scanned.unreadable.setdefault(column.index, str(error))
-    values[np.isin(values, SENTINELS)] = np.nan
     return values

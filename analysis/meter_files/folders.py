@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
-from analysis.notices import InputError, Notice
+from analysis.notices import InputError, Notice, listed
 from analysis.tables.archives import files_inside, is_data_file, is_hidden
 
 _YEAR, _MONTH, _DAY = r"(?:199\d|20[0-4]\d)", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
@@ -48,9 +48,7 @@ def list_files(paths: Iterable[Path]) -> tuple[dict[Path, str], list[Notice]]:
         elif is_shared:
             name = f"{folder_name(file)} {name}"
         names[file] = name
-    message = (
-        f"{len(passed_over)} files of other types were passed over, such as {', '.join(passed_over[:3])}."
-    )
+    message = f"Files of other types were passed over: {listed(passed_over, 3)}."
     return names, [Notice("files_skipped", message)] if passed_over else []
 
 

@@ -5,6 +5,7 @@ from statistics import median
 from analysis.energy import DAY_US
 from analysis.energy.days import MONTH_US
 from analysis.meter_files.options import ENERGY_UNITS, POWER_UNITS, MeterOptions
+from analysis.meter_files.physics import Doubt
 from analysis.meter_files.shape import DAY_S, Shape
 from analysis.notices import InputError
 from analysis.tables import convert, quantity_of
@@ -27,12 +28,8 @@ _LARGEST_SURE_KW, _LARGEST_SURE_WHOLE_KW = 300, 20
 _LARGEST_ASSUMED_KW = 500
 
 
-class Doubts(list[tuple[str, str]]):
-    """Warnings about one column, as code and text."""
-
-
 def find_kind(
-    place: str, header: Header, shape: Shape, pool: Shape, options: MeterOptions, doubts: Doubts
+    place: str, header: Header, shape: Shape, pool: Shape, options: MeterOptions, doubts: list[Doubt]
 ) -> str:
     """`pool` is the shape of all systems together, for one whose own values do not tell."""
     quantity = quantity_of(options.unit) or header.quantity
@@ -66,12 +63,8 @@ def find_kind(
     unit = options.unit or header.column.unit or ("kWh" if header.is_plain else None)
     if seen == "register" and hint != "register" and _barely_rises(shape, unit):
         if hint != "interval":
-            doubts.append(
-                (
-                    "kind_assumed",
-                    f"rises too little for a register, and was read as daily energy. {_KIND_OPTIONS}",
-                )
-            )
+            text = "rises too little for a register, and was read as daily energy."
+            doubts.append(("kind_assumed", f"{text} {_KIND_OPTIONS}"))
         return "interval"
     if header.is_plain and hint and hint != "power":
         return _as_declared(place, hint, shape, doubts)
@@ -106,7 +99,7 @@ def _barely_rises(shape: Shape, unit: str | None) -> bool:
     return bool(0 < pace_kwh < _LEAST_DAY_KWH < lowest_kwh < 200 * _LEAST_DAY_KWH)
 
 
-def _as_declared(place: str, declared: str, shape: Shape, doubts: Doubts) -> str:
+def _as_declared(place: str, declared: str, shape: Shape, doubts: list[Doubt]) -> str:
     """A plain header is believed, unless the values leave no doubt that it is wrong."""
     if shape.kind in (None, declared):
         return declared
@@ -133,7 +126,7 @@ def likely_kind(header: Header, shape: Shape) -> str:
     return shape.kind or ("register" if is_total else "interval")
 
 
-def find_interval_s(shape: Shape, pool: Shape, options: MeterOptions, doubts: Doubts) -> int:
+def find_interval_s(shape: Shape, pool: Shape, options: MeterOptions, doubts: list[Doubt]) -> int:
     if options.interval_minutes:
         return round(60 * options.interval_minutes)
     step_s = shape.step_s or pool.step_s
@@ -194,7 +187,7 @@ def guess_unit(
     )
 
 
-def find_stamp(shape: Shape, interval_s: int, stated: str | None, doubts: Doubts) -> str:
+def find_stamp(shape: Shape, interval_s: int, stated: str | None, doubts: list[Doubt]) -> str:
     """Rows from just after one midnight up to another are stamped at the end of their intervals."""
     if stated:
         return stated

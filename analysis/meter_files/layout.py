@@ -18,6 +18,17 @@ _NAME_HEADERS = (
     ("meter", "meter_name", "meter_id", "inverter", "inverter_name", "inverter_id", "device", "device_name"),
     ("site_name", "site_id", "site", "entity_id"),
 )
+_SERIAL_HEADERS = ("serial", "serial_number", "meter_serial")
+_UNIT_HEADERS = (
+    "unit",
+    "units",
+    "uom",
+    "unit_of_measure",
+    "unit_of_measurement",
+    "einheit",
+    "eenheid",
+    "unidad",
+)
 _DEVICE = re.compile(
     r"invert|wechselr|omvormer|device|source.?key|manage.?object|sensor|serial|phase|tarif|\b(wr|inv|sn|meter|channel)\b"
 )
@@ -66,33 +77,14 @@ class Layout:
 def find_layout(table: Table, options: MeterOptions) -> Layout:
     time = _time_column(table, options)
     words = words_of(" ".join(c.label for c in table.columns if c.index in (time.index, time.clock_index)))
-    stamp = (
-        "start"
-        if _START.search(words)
-        else "end"
-        if _END.search(words) or table.format in ("toa5", "tob1", "tob3")
-        else None
-    )
+    is_end = _END.search(words) or table.format in ("toa5", "tob1", "tob3")
+    stamp = "start" if _START.search(words) else "end" if is_end else None
     names = _names_column(table, options)
     if not options.system_column:
         names = _device_column(table, time, names) or names
     site, serial, quality, units = (
         next((c for c in table.matching(*aliases) if not names or c.index != names.index), None)
-        for aliases in (
-            SITE_HEADERS if names else (),
-            ("serial", "serial_number", "meter_serial"),
-            ("quality",),
-            (
-                "unit",
-                "units",
-                "uom",
-                "unit_of_measure",
-                "unit_of_measurement",
-                "einheit",
-                "eenheid",
-                "unidad",
-            ),
-        )
+        for aliases in (SITE_HEADERS if names else (), _SERIAL_HEADERS, ("quality",), _UNIT_HEADERS)
     )
     taken = {time.index, time.clock_index, *(c.index for c in (names, site, serial, quality, units) if c)}
     rest = [c for c in table.columns if c.index not in taken and _holds_numbers(table, c)]
@@ -154,11 +146,9 @@ def _time_column(table: Table, options: MeterOptions) -> Column:
                 raise
             raise InputError(f"{error} If there is none, add a column of dates like 2024-06-01.") from None
     clocks = [c for c in table.columns if c.kind == "clock" and _START.search(words_of(c.label))]
-    return (
-        replace(time, clock_index=clocks[0].index)
-        if len(clocks) == 1 and options.time_column is None
-        else time
-    )
+    if len(clocks) == 1 and options.time_column is None:
+        return replace(time, clock_index=clocks[0].index)
+    return time
 
 
 def _names_column(table: Table, options: MeterOptions) -> Column | None:

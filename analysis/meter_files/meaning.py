@@ -1,10 +1,9 @@
-"""From a surveyed file to its channels: whose readings each column holds, and in what form."""
+"""From a scanned file to its channels: whose readings each column holds, and in what form."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
 
 from analysis.meter_files import form, parts, physics
 from analysis.meter_files.channel import Channel
@@ -16,21 +15,16 @@ from analysis.meter_files.folders import with_its_number
 from analysis.meter_files.layout import Layout
 from analysis.meter_files.on_change import HELD_INTERVAL_S
 from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
+from analysis.meter_files.physics import Doubt
 from analysis.meter_files.shape import DAY_S, Shape
 from analysis.meter_files.zones import offset_s, zone_name, zone_of_offsets
 from analysis.notices import InputError, Notice, listed
+from analysis.system_facts import SystemFacts
 from analysis.tables import Column, quantity_of
 from analysis.vocabulary import Header, Role, is_generic, read_header, role_of, words_of
 
 _KW_PER_UNIT = {"W": 1e-3, "k": 1, "M": 1e3, "G": 1e6, "m": 1e-6}
 """By a unit's first letter."""
-
-
-class KnownSystem(Protocol):
-    @property
-    def zone(self) -> str | None: ...
-    @property
-    def nameplate_kw(self) -> float | None: ...
 
 
 @dataclass
@@ -39,13 +33,13 @@ class Interpreter:
     layout: Layout
     scanned: FirstPass
     options: MeterOptions
-    known: Mapping[str, KnownSystem]
+    known: Mapping[str, SystemFacts]
     path_name: str
     document: Document | None
     notices: list[Notice] = field(default_factory=list)
 
     def channels(self) -> list[Channel]:
-        self._doubts: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._doubts: dict[Doubt, list[str]] = defaultdict(list)
         self._offset_zone = zone_of_offsets(self.scanned.offsets_s) if self.scanned.offsets_s else None
         self.path_name = with_its_number(self.path, self.path_name, self.scanned.years)
         self._is_one_plant = bool(self.document and self.document.is_one_system)
@@ -66,7 +60,7 @@ class Interpreter:
             )
         return channels
 
-    def _note(self, name: str, doubts: list[tuple[str, str]]) -> None:
+    def _note(self, name: str, doubts: list[Doubt]) -> None:
         for doubt in doubts:
             self._doubts[doubt].append(name)
 
@@ -134,10 +128,9 @@ class Interpreter:
         places = defaultdict(list)
         for place, channel in enumerate(channels):
             places[channel.system].append(place)
-        if len({(track[0], track[4]) for track in tracks}) > len(places):
-            twice = Counter(owner[0] for _, owner in {(track[0], track[4]) for track in tracks}).most_common(
-                1
-            )[0][0]
+        owners = Counter(system for _, (system, _) in {(track[0], track[4]) for track in tracks})
+        if owners.total() > len(places):
+            twice = owners.most_common(1)[0][0]
             raise InputError(
                 f"{self.path}: two columns have the same name, {twice!r}. Choose one by its number with "
                 "--column, or give --system to sum them."
@@ -175,11 +168,9 @@ class Interpreter:
     def _sum(self, own: list[Channel]) -> Channel:
         if len(own) == 1:
             return own[0]
-        columns, rows = (
-            list(dict.fromkeys(c.column for c in own)),
-            list(dict.fromkeys(c.row_name for c in own)),
-        )
-        names = rows if len(columns) == 1 else [column.header for column in columns]
+        columns = list(dict.fromkeys(channel.column for channel in own))
+        headers = [column.header for column in columns]
+        names = headers if len(columns) > 1 else list(dict.fromkeys(channel.row_name for channel in own))
         if len({"day" if channel.kind == "today" else channel.kind for channel in own}) > 1:
             raise InputError(
                 f"{self.path}: {quoted_list(names)} are not all of one kind, and cannot be summed. Give --kind if "
@@ -188,11 +179,7 @@ class Interpreter:
         other_way = "give --column" if len(columns) > 1 else "name it with --system"
         for name in names:
             self._note(name, [("summed", f"were summed as one system. To read one alone, {other_way}.")])
-        header = (
-            " + ".join(c.header for c in columns)
-            if len(columns) < 5
-            else f"sum of {listed([c.header for c in columns], 3)}"
-        )
+        header = " + ".join(headers) if len(headers) < 5 else f"sum of {listed(headers, 3)}"
         return replace(
             own[0],
             column=replace(columns[0], header=header),
@@ -217,7 +204,7 @@ class Interpreter:
     def _energy_channel(
         self, header: Header, row_name: str, shape: Shape, owner: tuple[str, str], pool: Shape
     ) -> Channel:
-        options, doubts = self.options, form.Doubts()
+        options, doubts = self.options, list[Doubt]()
         place = f"{self.path}: {header.column.header!r}" + (f" of {row_name!r}" if row_name else "")
         if shape.clashes > max(0.3 * shape.count, 4):
             such_as = (
@@ -249,7 +236,7 @@ class Interpreter:
             doubts.append(("logged_on_change", f"{text} If rows are missing instead, give --interval."))
         else:
             is_span = kind in ("interval", "power")
-            interval_s = form.find_interval_s(shape, pool, options, doubts if is_span else form.Doubts())
+            interval_s = form.find_interval_s(shape, pool, options, doubts if is_span else [])
             stamp = self._stamp(kind, shape, interval_s, doubts)
             if kind == "interval" and shape.never_repeats and shape.is_irregular:
                 text = "seems to have a row only when its value changes. Rows left out in daylight count as missing,"
@@ -271,11 +258,7 @@ class Interpreter:
         is_share = parts.is_share(header) or parts.names_a_tariff(row_name)
         # A tariff or a battery takes its share at other hours than noon.
         fault = physics.sun_fault(shape, kind)
-        if (
-            fault
-            and all(code != "net_meter" for code, _ in doubts)
-            and (fault[0] == "runs_at_night" or not is_share)
-        ):
+        if fault and "net_meter" not in dict(doubts) and (fault[0] == "runs_at_night" or not is_share):
             doubts.append(
                 (fault[0], f"{fault[1]} Is it consumption, a battery or a net meter? Check the column.")
             )
@@ -300,7 +283,7 @@ class Interpreter:
         is_said = self.layout.is_on_change and shape.uneven and not shape.is_daily
         return not self.options.interval_minutes and bool(is_said or shape.is_irregular)
 
-    def _stamp(self, kind: str, shape: Shape, interval_s: int, doubts: form.Doubts) -> str:
+    def _stamp(self, kind: str, shape: Shape, interval_s: int, doubts: list[Doubt]) -> str:
         if self.options.stamp:
             return self.options.stamp
         if self.scanned.has_times_of_day:
@@ -327,8 +310,8 @@ class Interpreter:
                 )
             # The inverters of one system share its weather.
             for row_name, shape in list(self._shapes(column).items())[: 1 if self.options.system else None]:
-                doubts, beside = form.Doubts(), by_row.get(row_name)
-                interval_s = form.find_interval_s(shape, shape, self.options, form.Doubts())
+                doubts, beside = list[Doubt](), by_row.get(row_name)
+                interval_s = form.find_interval_s(shape, shape, self.options, [])
                 if beside and beside.kind in ("interval", "power", "day"):
                     stamp = beside.stamp
                 else:
@@ -337,18 +320,8 @@ class Interpreter:
                 sensor = column.name.removeprefix(f"{kind}_") if (kind, row_name) in seen else ""
                 seen.add((kind, row_name))
                 unit = self._weather_unit(column, kind, shape, interval_s, doubts)
-                channel = Channel(
-                    column,
-                    row_name,
-                    system,
-                    named_by,
-                    kind,
-                    unit,
-                    interval_s,
-                    stamp,
-                    sensor=sensor,
-                    codes=tuple(shape.codes),
-                )
+                channel = Channel(column, row_name, system, named_by, kind, unit, interval_s, stamp)
+                channel = replace(channel, sensor=sensor, codes=tuple(shape.codes))
                 if beside and beside.is_on_change and beside.kind == "power" and shape.is_irregular:
                     channel = replace(channel, interval_s=HELD_INTERVAL_S, is_on_change=True)
                 channels.append(
@@ -361,7 +334,7 @@ class Interpreter:
         return channels
 
     def _weather_unit(
-        self, column: Column, kind: str, shape: Shape, interval_s: int, doubts: form.Doubts
+        self, column: Column, kind: str, shape: Shape, interval_s: int, doubts: list[Doubt]
     ) -> str:
         unit = column.unit or WEATHER_UNITS[kind]
         # For a rate, the unit of poa is found later, day by day.
@@ -386,17 +359,14 @@ class Interpreter:
 
     def _with_zone(self, channel: Channel) -> Channel:
         channel = self._zoned(channel)
-        return (
-            replace(channel, parts=tuple(replace(p, zone=channel.zone) for p in channel.parts))
-            if channel.parts
-            else channel
-        )
+        for_parts = tuple(replace(part, zone=channel.zone) for part in channel.parts)
+        return replace(channel, parts=for_parts) if for_parts else channel
 
     def _zoned(self, channel: Channel) -> Channel:
         owner = channel.system or channel.site
         stored = self.known[channel.system].zone if channel.system in self.known else None
         if channel.site:
-            zones = {s.zone for s in self.known.values() if getattr(s, "site", None) == channel.site} - {None}
+            zones = {s.zone for s in self.known.values() if s.site == channel.site} - {None}
             stored = zones.pop() if len(zones) == 1 else None
         given = self.options.table.timezone and zone_name(self.options.table.timezone)
         if given and stored and given != stored:

@@ -17,6 +17,7 @@ import pandas as pd
 from analysis.energy.days import DAY_US, Floats, Ints
 from analysis.meter_files import physics
 from analysis.meter_files.codes import find_codes, high_of, may_hold_codes
+from analysis.meter_files.day_rows import times_of_day
 from analysis.meter_files.layout import Layout, find_layout
 from analysis.meter_files.options import MeterOptions
 from analysis.meter_files.rows import SENTINELS, Names, is_clock_unset
@@ -108,6 +109,8 @@ def _is_plain(table: Table, layout: Layout) -> bool:
         return False
     if layout.names:
         return [header.column.header.casefold() for header in layout.headers] == ["kwh"]
+    if times_of_day(table):
+        return False
     roles = (Role.PRODUCTION, Role.UNSTATED)
     return layout.is_fleet and all(
         h.role in roles and not (h.is_generic or h.column.unit) for h in layout.headers

@@ -19,7 +19,7 @@ from analysis.meter_files.first_pass import scan_file
 from analysis.meter_files.folders import day_of, folder_name, system_of
 from analysis.meter_files.formats import known_format
 from analysis.meter_files.layout import find_layout, unit_in_title
-from analysis.meter_files.meaning import Interpreter, KnownSystem
+from analysis.meter_files.meaning import Interpreter
 from analysis.meter_files.month_rows import (
     MONTH_MINUTES,
     has_months,
@@ -31,6 +31,7 @@ from analysis.meter_files.numbered_rows import read_numbered_rows
 from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
 from analysis.meter_files.values import read_values
 from analysis.notices import InputError, Notice
+from analysis.system_facts import SystemFacts
 from analysis.tables import Table, stream_table
 from analysis.tables.reading import CHUNK_BYTES
 
@@ -51,7 +52,7 @@ class MeterFile:
         first_pass: Iterable[Table],
         document: Document | None,
         options: MeterOptions,
-        known: Mapping[str, KnownSystem],
+        known: Mapping[str, SystemFacts],
         path_name: str,
         progress: Progress,
     ) -> None:
@@ -116,7 +117,7 @@ def open_meter_file(
     path: Path,
     options: MeterOptions | None = None,
     *,
-    known: Mapping[str, KnownSystem] | None = None,
+    known: Mapping[str, SystemFacts] | None = None,
     path_name: str | None = None,
     progress: Progress = lambda share: None,
     chunk_bytes: int = CHUNK_BYTES,
@@ -126,7 +127,7 @@ def open_meter_file(
     A file of up to `chunk_bytes` is parsed once, and a longer one twice.
     """
     options, table_path = options or MeterOptions(), path
-    options = replace(options, table=replace(options.table, day=day_of(path)))
+    options = replace(options, table=replace(options.table, day=options.table.day or day_of(path)))
     with ExitStack() as stack:
         document = known_format(path, options)
         tables: Iterable[Table] = ()
@@ -168,15 +169,16 @@ def open_meter_file(
 
 def _reshaped(path: Path, first: Table, options: MeterOptions) -> Document | None:
     """A row for each reading, from a table that is laid out otherwise."""
+    unit = unit_in_title(first)
     if days := day_columns(first):
-        return read_day_columns(path, first, days, options.table, unit_in_title(first))
-    if calendar := read_calendar(path, first, options.table, unit_in_title(first)):
+        return read_day_columns(path, first, days, options.table, unit)
+    if calendar := read_calendar(path, first, options.table, unit):
         return calendar
     if slots := times_of_day(first):
-        return read_day_rows(path, first, slots, options, unit_in_title(first))
+        return read_day_rows(path, first, slots, options, unit)
     if months := month_column(first):
-        return read_month_rows(path, first, months, options.table, unit_in_title(first))
-    return read_numbered_rows(path, first, options.table, unit_in_title(first))
+        return read_month_rows(path, first, months, options.table, unit)
+    return read_numbered_rows(path, first, options.table, unit)
 
 
 def _renamed(message: str, table_path: Path, path: Path) -> str:

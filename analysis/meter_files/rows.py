@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.energy.days import DAY_US, Flags, Ints
@@ -13,21 +14,12 @@ from analysis.tables import Column, Table
 
 Arrays = Sequence[NDArray[Any]]
 _CELLS_AT_ONCE = 4_000_000
+# Spikes and codes are judged within a piece, so it should hold weeks of minutes.
+_ROWS_OF_A_PIECE = 50_000
 # Understanding and storing a system takes about a millisecond, however few its readings.
 MAX_SYSTEMS = 50_000
 # What loggers write for "no value".
-SENTINELS = (
-    -999.0,
-    -999.9,
-    -6999.0,
-    -7999.0,
-    -9999.0,
-    -9999.9,
-    -99999.0,
-    -999999.0,
-    2.0**32 - 1,
-    2.0**64 - 1,
-)
+SENTINELS = (-999, -999.9, -6999, -7999, -9999, -9999.9, -99999, -999999, 2.0**32 - 1, 2.0**64 - 1)
 
 
 def is_clock_unset(time_us: Ints) -> Flags:
@@ -60,18 +52,25 @@ class Names:
 def by_code(chunks: Iterable[tuple[Ints, Arrays]]) -> Iterator[tuple[int, Arrays]]:
     """The rows of each code. Chunks are gathered first, or many systems would give many tiny pieces."""
     held: list[Arrays] = []
-    cells = 0
     for codes, arrays in chunks:
         held.append([codes, *arrays])
-        cells += sum(array.size for array in held[-1])
-        if cells >= _CELLS_AT_ONCE:
-            yield from _split(held)
-            cells = 0
+        if _is_enough(held):
+            yield from _split(held, codes[-1])
     if held:
-        yield from _split(held)
+        yield from _split(held, None)
 
 
-def _split(held: list[Arrays]) -> Iterator[tuple[int, Arrays]]:
+def _is_enough(held: list[Arrays]) -> bool:
+    rows, codes = (
+        sum(len(chunk[0]) for chunk in held),
+        np.unique(np.concatenate([pd.unique(c[0]) for c in held])),
+    )
+    cells = sum(array.size for chunk in held for array in chunk)
+    return cells >= _CELLS_AT_ONCE or rows >= _ROWS_OF_A_PIECE * max(len(codes), 4)
+
+
+def _split(held: list[Arrays], last_code: int | None) -> Iterator[tuple[int, Arrays]]:
+    """Empties `held`, but for the first few rows of the last code, which may go on in the next chunk."""
     codes, *arrays = (
         parts[0] if len(parts) == 1 else np.concatenate(parts) for parts in zip(*held, strict=True)
     )
@@ -81,4 +80,8 @@ def _split(held: list[Arrays]) -> Iterator[tuple[int, Arrays]]:
         return
     order = np.argsort(codes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        yield int(codes[rows[0]]), [array[rows] for array in arrays]
+        code, own = int(codes[rows[0]]), [array[rows] for array in arrays]
+        if code == last_code and len(rows) < _ROWS_OF_A_PIECE:
+            held.append([codes[rows], *own])
+        else:
+            yield code, own

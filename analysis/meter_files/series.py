@@ -11,11 +11,12 @@ import pandas as pd
 from analysis.energy import Days, interval_days, power_days, register_days, register_steps
 from analysis.energy.days import DAY_US, Floats, Ints
 from analysis.meter_files.channel import Channel, Readings
-from analysis.meter_files.meaning import KnownSystem
 from analysis.meter_files.options import WEATHER_UNITS, MeterOptions
 from analysis.meter_files.reading import open_meter_file
 from analysis.meter_files.shape import DAY_S
 from analysis.notices import InputError, Notice, listed
+from analysis.system_columns import add_site
+from analysis.system_facts import SystemFacts
 
 # Exports that overlap differ in their unfinished last rows. More than that is another system.
 _MOST_CONFLICTS = 0.01
@@ -96,7 +97,7 @@ def read_series(
     files: Mapping[Path, str],
     options: MeterOptions,
     *,
-    known: Mapping[str, KnownSystem] | None = None,
+    known: Mapping[str, SystemFacts] | None = None,
     quiet: Collection[str] = (),
 ) -> FileSeries:
     """`files` come from `list_files`. `quiet` has the codes of warnings whose cause the caller looks into itself."""
@@ -115,11 +116,7 @@ def read_series(
                     )
                 pieces[channel.system, channel.kind, form].append((path, channel, readings))
             for system, site in file.sites.items():
-                if found.sites.setdefault(system, site) != site:
-                    raise InputError(
-                        f"{path}: {system!r} is also at {found.sites[system]!r}. Give each system one site, and a "
-                        "name that no other site uses."
-                    )
+                add_site(found.sites, system, site, str(path))
             found.unused[path] = file.unread
             found.notices += [notice for notice in file.notices if notice.code not in quiet]
     for (system, kind, form), own in pieces.items():
@@ -137,10 +134,8 @@ def _joined(pieces: list[tuple[Path, Channel, Readings]], notices: list[Notice])
     _check_alike(paths, channels, notices)
     counts = [len(own.values) for own in readings]
     file, meter = (np.repeat(_numbered(keys), counts) for keys in (paths, [own.serial for own in readings]))
-    time_us, values = (
-        np.concatenate([r.time_us for r in readings]),
-        np.concatenate([r.values for r in readings]),
-    )
+    time_us = np.concatenate([own.time_us for own in readings])
+    values = np.concatenate([own.values for own in readings])
     left_out_us = np.concatenate([own.left_out_us for own in readings])
     series = Series(channels[0], time_us, values, meter, left_out_us, frozenset(paths))
     if (np.diff(time_us) > 0).all():
@@ -151,11 +146,9 @@ def _joined(pieces: list[tuple[Path, Channel, Readings]], notices: list[Notice])
     is_repeat = (file != file[first]) | (series.is_daily & (first != np.arange(len(first))))
     is_alike = np.isclose(values, values[first], _SAME_SHARE, 0)
     # An hour that the clock repeats has two readings in each file.
-    is_alike |= (
-        np.isclose(values, values[np.minimum(first + 1, len(first) - 1)], _SAME_SHARE, 0)
-        & (file[np.minimum(first + 1, len(first) - 1)] == file[first])
-        & (not series.is_daily)
-    )
+    second = np.minimum(first + 1, len(first) - 1)
+    if not series.is_daily:
+        is_alike |= np.isclose(values, values[second], _SAME_SHARE, 0) & (file[second] == file[first])
     if len(rows := np.flatnonzero(is_repeat & ~is_alike)):
         row, distinct = rows[0], list(dict.fromkeys(paths))
         earlier = "row" if file[row] == file[first[row]] else f"file, {distinct[file[first[row]]]}"

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.energy import DAY_US, HOUR_US
 from analysis.energy.days import Floats, Ints
@@ -18,20 +19,21 @@ _COARSE_SHARE = 0.02
 _STEPS_KEPT = 50
 _REGULAR_RUN = 12
 _TELLING_CHANGES = 10
-_COUNTS = (
-    "count",
-    "days",
-    "rises",
-    "falls",
-    "zero_returns",
-    "clashes",
-    "doubles",
-    "fractions",
-    "repeats",
-    "resumed",
-    "uneven",
+_POOLED = (
+    *(
+        "count",
+        "days",
+        "rises",
+        "falls",
+        "zero_returns",
+        "clashes",
+        "doubles",
+        "fractions",
+        "repeats",
+        "resumed",
+    ),
+    *("uneven", "total", "usual_total", "hour_sums", "hour_counts", "hour_rises"),
 )
-_SUMS = ("total", "usual_total", "hour_sums", "hour_counts", "hour_rises")
 # A regular log with a tenth of its rows lost has about this share of sudden changes of spacing.
 _UNEVEN_SHARE = 0.2
 
@@ -92,7 +94,7 @@ class Shape:
     def pooled(cls, shapes: Iterable[Self]) -> Self:
         pool = cls()
         for shape in shapes:
-            for name in _COUNTS + _SUMS:
+            for name in _POOLED:
                 setattr(pool, name, getattr(pool, name) + getattr(shape, name))
             pool.first_us, pool.last_us = min(pool.first_us, shape.first_us), max(pool.last_us, shape.last_us)
             pool.steps_s.update(shape.steps_s)
@@ -101,19 +103,19 @@ class Shape:
 
     def add(self, wall_us: Ints, time_us: Ints, values: Floats) -> None:
         """`time_us` is UTC where the file gives offsets, and else the same as `wall_us`."""
-        known = np.flatnonzero(np.isfinite(values))
+        (known,) = np.isfinite(values).nonzero()
         if not len(known):
             return
-        if len(codes := np.append(find_codes(values[known]), list(self.codes))):
+        if codes := [*find_codes(values[known]), *self.codes]:
             is_code = np.isin(values[known], codes)
             self.codes.update(values[known[is_code]].tolist())
             if not len(known := known[~is_code]):
                 return
-        known = known[np.argsort(time_us[known], kind="stable")]
+        known = known[time_us[known].argsort(kind="stable")]
         wall_us, time_us, values = wall_us[known], time_us[known], values[known]
         self.count += len(values)
         day = wall_us // DAY_US
-        firsts = np.append(0, np.flatnonzero(np.diff(day)) + 1)
+        firsts = _run_starts(day)
         self.days += len(firsts)
         tops = (np.maximum.reduceat(values, firsts), -np.minimum.reduceat(values, firsts))
         self.extremes.append(np.array([day[firsts], *tops], np.float32))
@@ -122,20 +124,21 @@ class Shape:
         self.total += float(values.sum())
         hours = wall_us // HOUR_US % 24
         self.hour_counts += np.bincount(hours, minlength=24)
-        spacing_us = np.diff(time_us)
+        spacing_us = _diff(time_us)
         is_same = values[1:] == values[:-1]
         self.clashes += int(np.count_nonzero((spacing_us == 0) & ~is_same))
         self.doubles += int(np.count_nonzero(spacing_us == 0))
         self.repeats += int(np.count_nonzero(is_same))
-        self.resumed += int(np.count_nonzero(is_same & (np.abs(np.diff(known)) > 1)))
+        self.resumed += int(np.count_nonzero(is_same & (np.abs(_diff(known)) > 1)))
         steps_s, regular_steps_s, uneven = _steps(spacing_us.tobytes())
-        self.steps_s.update(steps_s)
+        for step_s, count in steps_s.items():
+            self.steps_s[step_s] += count
         self.regular_steps_s.update(regular_steps_s)
         self.uneven += uneven
         self.zero_returns += int(np.count_nonzero((values[1:] == 0) & (values[:-1] != 0)))
         if (lit := values != 0).any():
             self._add_changes(time_us[lit], np.abs(values[lit]), hours[lit])
-        usual = values.clip(-self.high, self.high)
+        usual = np.minimum(np.maximum(values, -self.high), self.high)
         self.usual_total += float(usual.sum())
         self.hour_sums += np.bincount(hours, np.abs(usual), 24)
         if self.day_sums is not None:
@@ -143,14 +146,14 @@ class Shape:
 
     def _add_changes(self, time_us: Ints, sizes: Floats, hours: Ints) -> None:
         self.lowest, self.high = min(self.lowest, float(sizes.min())), max(self.high, high_of(sizes))
-        changes = np.diff(sizes)
+        changes = _diff(sizes)
         self.falls += int(np.count_nonzero(changes < -JITTER * sizes[1:]))
         if len(rises := changes[changes > 0]):
             self.rises += len(rises)
             self.least_rise = min(self.least_rise, float(rises.min()))
             self.greatest_rise = max(self.greatest_rise, float(rises.max()))
             # Over less than a day, the rise may stand for all the hours of sun, but not for 24.
-            days = np.maximum(np.diff(time_us)[changes > 0], 1) / DAY_US
+            days = np.maximum(_diff(time_us)[changes > 0], 1) / DAY_US
             pace = rises / np.where(days < 0.9, np.minimum(4 * days, 1), days)
             self.high_pace_per_day = max(self.high_pace_per_day, high_of(pace))
             # A leap after a pause belongs to no hour.
@@ -230,16 +233,27 @@ def _steps(spacing_us: bytes) -> tuple[dict[int, int], list[int], int]:
     # A logger's stamps wander by a second or two.
     minutes = np.rint(seconds / 60) * 60
     steps = np.where(np.abs(minutes - seconds) <= 0.05 * seconds, minutes, np.maximum(np.rint(seconds), 1))
-    starts = np.flatnonzero(np.diff(steps, prepend=0))
-    lengths = np.diff(starts, append=len(steps))
-    found, places = np.unique(steps[starts].astype(np.int64), return_inverse=True)
-    counts = np.bincount(places, lengths).astype(np.int64)
-    kept = np.argsort(-counts, kind="stable")[:_STEPS_KEPT]
+    if not len(steps):
+        return {}, [], 0
+    starts = _run_starts(steps)
+    runs_s, lengths = steps[starts].astype(np.int64), _diff(np.concatenate([starts, [len(steps)]]))
+    found = (rising := np.sort(runs_s))[_run_starts(rising)]
+    counts = np.bincount(found.searchsorted(runs_s), lengths).astype(np.int64)
+    kept = (-counts).argsort(kind="stable")[:_STEPS_KEPT]
     return (
         dict(zip(found[kept].tolist(), counts[kept].tolist(), strict=True)),
-        found[places[lengths >= _REGULAR_RUN]].tolist(),
-        int(np.count_nonzero(np.abs(np.diff(np.log(steps[starts]))) > np.log(1.5))),
+        runs_s[lengths >= _REGULAR_RUN].tolist(),
+        int(np.count_nonzero(np.abs(_diff(np.log(runs_s))) > np.log(1.5))),
     )
+
+
+def _diff(values: NDArray[Any]) -> NDArray[Any]:
+    """np.diff takes several times as long on the short columns of a wide table."""
+    return np.asarray(values[1:] - values[:-1])
+
+
+def _run_starts(values: NDArray[Any]) -> Ints:
+    return np.concatenate([[True], values[1:] != values[:-1]]).nonzero()[0]
 
 
 def _day_sums(day: Ints, firsts: Ints, spacing_us: Ints, sizes: Floats) -> DaySums:

@@ -40,14 +40,17 @@ def read_values(
             numbers = table.numbers(columns)
             numbers[other_flows(table, layout.flow)] = np.nan
             flagged = unmeasured_rows(table, layout.quality) if layout.quality else np.zeros(len(table), bool)
-            rows = [numbers, flagged, serials.codes(table), table.lines]
+            is_left_out = np.isin(numbers, SENTINELS) | flagged[:, None]
+            rows = [numbers, is_left_out, serials.codes(table), table.lines]
             yield names.codes(table), [*rows, *(array for pair in clocks for array in pair)]
 
-    for code, (numbers, is_flagged, serial, lines, *clocks) in by_code(chunks()):
+    for code, (numbers, is_left_out, serial, lines, *clocks) in by_code(chunks()):
         for channel in by_name.get(names.texts[code], ()):
-            values = numbers[:, places[channel.column.index]]
+            values = numbers[:, place := places[channel.column.index]]
             is_given = np.isfinite(values)
-            kept = is_given & ~is_flagged & ~np.isin(values, SENTINELS + channel.codes)
+            kept = is_given & ~is_left_out[:, place]
+            if channel.codes:
+                kept &= ~np.isin(values, channel.codes)
             time_us = clocks[2 * zones.index(channel.zone) + (not channel.is_daily)]
             kept &= ~is_clock_unset(time_us)
             if channel.kind in ("interval", "power"):
@@ -55,7 +58,7 @@ def read_values(
                 kept &= (time_us != _NO_TIME) | (values != 0)
             for line in lines[kept & (time_us == _NO_TIME)][:1]:
                 raise InputError(complaints[int(line)])
-            left_out = int(is_given.sum() - kept.sum())
+            left_out = int(np.count_nonzero(is_given) - np.count_nonzero(kept))
             is_dated = (time_us != _NO_TIME) & ~is_clock_unset(time_us) if left_out else kept
             left_out_us = _starts(channel, time_us[is_given & ~kept & is_dated])
             time_us, values = _starts(channel, time_us[kept]), _converted(channel, values[kept])

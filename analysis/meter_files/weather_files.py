@@ -85,7 +85,7 @@ class WeatherFile:
     def sensors(self, meaning: str) -> list[tuple[Column, ...]]:
         """The columns of each sensor of this kind, the surest first. PVGIS may give a plane's light in three parts."""
         if self._provider == "PVGIS" and meaning in ("poa", "ghi"):
-            is_level = not (self._figure("slope") or 0) and "axis" not in self._title
+            is_level = not self._figure("slope") and "axis" not in self._title
             forms = _PVGIS_HORIZONTAL * (meaning == "ghi") + _PVGIS_PLANE * ((meaning == "ghi") == is_level)
             named = {column.header: replace(column, unit=None) for column in self.table.columns}
             return [tuple(named[name] for name in form) for form in forms if named.keys() >= set(form)][:1]

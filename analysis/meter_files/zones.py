@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from analysis.energy.days import DAY_US
@@ -16,6 +17,7 @@ _USUAL = (
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+@lru_cache
 def zone_name(zone: str) -> str:
     """The name under which a zone is stored: "UTC-7" gives "Etc/GMT+7"."""
     parsed = parse_zone(zone)
@@ -33,6 +35,7 @@ def local_time(time_us: int, zone: str | None) -> datetime:
     return (_EPOCH + timedelta(microseconds=int(time_us))).astimezone(ZoneInfo(zone or "UTC"))
 
 
+@lru_cache(maxsize=1024)
 def offset_s(zone: str | None, time_us: int) -> float:
     """Times before 1970 or after 2243 get the offset of those years."""
     return (

@@ -1,4 +1,4 @@
-"""A block's columns as numbers: by pandas where they are plain, and cell by cell where not."""
+"""A block's columns as numbers: by a quick parser where they are plain, and cell by cell where not."""
 
 import re
 from collections.abc import Sequence
@@ -46,14 +46,10 @@ def _cell_by_cell(
         line = int(block.lines[np.argmax(codes == doubtful[0])])
         mark = _customary_mark([figure for figure, _ in figures], figures[doubtful[0]][0], line, column, file)
     values, unreadable = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
+    has_typed_cells = file.format in WORKBOOKS and file.has_plain_points
     for i, (figure, cell_unit) in enumerate(figures):
         # A workbook's true numbers come with a point, whatever its text cells have.
-        is_typed = (
-            file.format in WORKBOOKS
-            and file.has_plain_points
-            and "," not in figure
-            and figure.count(".") == 1
-        )
+        is_typed = has_typed_cells and "," not in figure and figure.count(".") == 1
         value = parse_figure(figure, "." if is_typed else mark)
         if value is not None and cell_unit and cell_unit != unit:
             value = _converted(value, cell_unit, unit)
@@ -90,12 +86,7 @@ def _customary_mark(figures: list[str], example: str, line: int, column: Column,
     has_dotted_dates = any(
         re.match(r"\d\d\.\d\d\.\d\d", cell.strip()) for cell in file.layout.sample[0].cells
     )
-    if (
-        has_whole
-        or has_other
-        or (mark == "." and has_dotted_dates)
-        or (mark == "," and file.separator != ";")
-    ):
+    if has_whole or has_other or (has_dotted_dates if mark == "." else file.separator != ";"):
         raise InputError(
             f"{file.log.place(line, column.header)}: {quoted(example)} may have a decimal mark or a thousands "
             "separator, and nothing in the file says which. Give --decimal point or --decimal comma."

@@ -83,13 +83,8 @@ class ParquetText:
                 pyarrow.csv.write_csv(pa.table(columns, list(self._names)), text, options)
                 self._rows_read, given = self._rows_read + len(batch), given + text.tell()
                 check_size(self._log.path, given, self._limit, self._limit)
-                yield (
-                    text.getvalue()
-                    .replace(b"\r", b" ")
-                    .replace(b"\0", b" ")
-                    .decode(errors="replace")
-                    .encode()
-                )
+                lines = text.getvalue().replace(b"\r", b" ").replace(b"\0", b" ")
+                yield lines.decode(errors="replace").encode()
 
     def _spelled(self, name: str, column: Any) -> Any:
         if name in self._dates:

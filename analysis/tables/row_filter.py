@@ -121,14 +121,9 @@ class RowFilter:
         rows = list(splitter)
         if splitter.open_from and splitter.open_from < line + data.count(b"\n"):
             raise unclosed_quote(self._log, splitter.open_from)
-        if splitter.open_from:
-            self._log.add(
-                "truncated_row", "the file ends within this row, which was skipped.", splitter.open_from
-            )
-        elif len(rows[-1].cells) < self._fewest_cells and not self._is_remark(rows[-1]):
-            self._log.add(
-                "truncated_row", "the file ends within this row, which was skipped.", rows.pop().line
-            )
+        if splitter.open_from or (len(rows[-1].cells) < self._fewest_cells and not self._is_remark(rows[-1])):
+            cut_line = splitter.open_from or rows.pop().line
+            self._log.add("truncated_row", "the file ends within this row, which was skipped.", cut_line)
         elif self._looks_cut(rows[-1]):
             self._log.add("truncated_row", "the file may end within this row's last number. Check it.", line)
         yield from self.from_rows(rows)

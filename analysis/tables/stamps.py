@@ -36,13 +36,21 @@ class Stamps:
     def has_offset(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.offset_s)
 
+    @property
+    def less_offsets(self) -> Times:
+        """UTC where an offset is written, and the clock reading elsewhere."""
+        wall = self.wall.to_numpy("M8[us]")
+        if not self.has_offset.any():
+            return wall
+        return wall - np.nan_to_num(self.offset_s).astype(np.int64).astype("m8[s]")
+
 
 class Fields:
     """The parts of each cell, before it is known whether the day or the month comes first."""
 
     def __init__(self, cells: NDArray[Any]) -> None:
         count = len(cells)
-        self.date = np.zeros((count, 3), np.int64)
+        self.date = np.zeros((count, 3), np.int64, order="F")
         """Year, month and day; where `open_order`, the three numbers as they stand."""
         self.open_order = np.zeros(count, bool)
         self.clock_only = np.zeros(count, bool)
@@ -70,11 +78,11 @@ class Fields:
         letters = texts.view(letter_type).reshape(len(cells), -1)[:, : LONGEST_STAMP + 1]
         digits = letters - ord("0")
         for rows in _same_shapes(letters - digits * (digits < 10)):
-            text = texts[rows[:1]].astype(str).item()
+            text = texts[rows][:1].astype(str).item()
             if match := match_shape(shape_of(text.rstrip())):
-                self._fill(rows, _Reader(match, digits if len(rows) == len(cells) else digits[rows]))
+                self._fill(rows, _Reader(match, digits[rows]))
 
-    def _fill(self, rows: Integers, cell: "_Reader") -> None:
+    def _fill(self, rows: Integers | slice, cell: "_Reader") -> None:
         if cell.has("serial") or cell.has("epoch"):
             days, self.clock_us[rows] = np.divmod(cell.count_us(), _DAY_US)
             # A count from before 1970 is some other number.
@@ -98,7 +106,8 @@ class Fields:
         else:
             self.clock_only[rows] = valid
             return
-        self.date[rows] = np.column_stack(parts) * valid[:, None]
+        for place, part in enumerate(parts):
+            self.date[rows, place] = part * valid
 
 
 @dataclass(frozen=True)
@@ -112,12 +121,12 @@ class _Reader:
         return field in self.match.re.groupindex and self.match[field] is not None
 
     def number(self, field: str, most_digits: int = 18) -> Integers:
-        value = np.zeros(len(self.digits), np.int64)
-        if self.has(field):
-            for place in range(*self.match.span(field))[:most_digits]:
-                value *= 10
-                value += self.digits[:, place]
-        return value
+        places = range(*self.match.span(field))[:most_digits] if self.has(field) else ()
+        value = np.zeros(len(self.digits), np.int64 if len(places) > 4 else np.uint16)
+        for place in places:
+            value *= 10
+            np.add(value, self.digits[:, place], value, casting="unsafe")
+        return value.astype(np.int64, copy=False)
 
     def fraction(self) -> NDArray[np.float64]:
         places = min(len(self.match["fraction"]), 15) if self.has("fraction") else 0
@@ -142,7 +151,8 @@ class _Reader:
             valid &= hour <= 12
             hour = hour % 12 + (12 if self.match["half"] == "p" else 0)
         clock_us = (hour * 3600 + minute * 60 + second) * _SECOND_US
-        clock_us += np.rint(self.fraction() * _SECOND_US).astype(np.int64)
+        if self.has("fraction"):
+            clock_us += np.rint(self.fraction() * _SECOND_US).astype(np.int64)
         return clock_us, valid & (clock_us <= _DAY_US)
 
     def offset_s(self) -> tuple[Integers | float, NDArray[np.bool_] | bool]:
@@ -155,10 +165,10 @@ class _Reader:
         return np.nan, True
 
 
-def _same_shapes(shapes: NDArray[Any]) -> list[Integers]:
+def _same_shapes(shapes: NDArray[Any]) -> list[Integers] | list[slice]:
     """The rows of each shape."""
     if (shapes[1:] == shapes[:-1]).all():
-        return [np.arange(len(shapes))]
+        return [slice(None)]
     groups, _ = pd.factorize(np.einsum("ij,j->i", shapes, _SHAPE_WEIGHTS[: shapes.shape[1]]))
     by_group = np.argsort(groups, kind="stable")
     return np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1)

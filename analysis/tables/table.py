@@ -22,7 +22,7 @@ from analysis.tables.problems import NO_SAVED_VALUE, BadCell, quoted
 from analysis.tables.stamps import NOT_A_TIME, Stamps, Times
 from analysis.tables.time_columns import read_stamps
 from analysis.tables.units import convert
-from analysis.tables.zones import Localiser, parse_zone
+from analysis.tables.zones import parse_zone
 
 _COMPLAINTS = {
     "not_a_number": "{} is not a number. Correct the cell, or leave it empty.",
@@ -178,7 +178,7 @@ class Table:
         naive = ~stamps.has_offset & ~np.isnat(wall)
         if zone is None and self._stays_naive(naive, stamps.has_offset & ~np.isnat(wall), column):
             return stamps.wall
-        utc = wall - np.nan_to_num(stamps.offset_s).astype(np.int64).astype("m8[s]")
+        utc = stamps.less_offsets
         if zone is not None and naive.any():
             by = (by,) if isinstance(by, Column) else tuple(by or ())
             key = (column, zone, by)
@@ -201,11 +201,8 @@ class Table:
         return was_naive
 
     def _localised(self, wall: Times, column: Column, zone: tzinfo, by: tuple[Column, ...]) -> Times:
-        localiser: Localiser = self._file.localiser(column, zone, by)
-        groups: NDArray[Any] = self.text(by[0]) if by else np.zeros(len(self), np.int8)
-        for further in by[1:]:
-            groups = groups + "\n" + self.text(further)
-        utc = localiser.to_utc(wall, groups, is_last=self._is_last)
+        localiser = self._file.localiser(column, zone, by)
+        utc = localiser.to_utc(wall, list(map(self.categories, by)), is_last=self._is_last)
         for row in localiser.unpaired_rows:
             message = "the clocks went back, but the file has this hour only once. It was read as the first."
             self._file.log.add("repeated_hour_once", message, int(self.lines[row]))

@@ -27,10 +27,7 @@ _EPOCH = np.datetime64("1990-01-01", "us")
 
 def tob1_rows(source: Source, log: Log) -> Iterator[Row]:
     """The header as rows -3 to 0, then the records, numbered from 1."""
-    about, names, units, processing, types = (header_line(source, line, log) for line in range(1, 6))
-    if not 0 < len(names) == len(units) == len(processing) == len(types):
-        raise InputError(f"{log.place(5)}: the header's lines differ in length. The file is damaged.")
-    types = [name.strip().upper() for name in types]
+    about, names, units, processing, types = header_lines(source, 5, log)
     if names[:2] == ["SECONDS", "NANOSECONDS"] and types[:2] == ["ULONG", "ULONG"]:
         names, units, types = ["TIMESTAMP", *names[2:]], ["TS", *units[2:]], ["SECNANO", *types[2:]]
         processing = processing[1:]
@@ -57,7 +54,15 @@ def record_type(names: list[str], types: list[str], line: int, log: Log) -> "np.
     return np.dtype([(f"f{index}", f) for index, f in enumerate(formats)])
 
 
-def header_line(source: Source, line: int, log: Log) -> list[str]:
+def header_lines(source: Source, count: int, log: Log) -> list[list[str]]:
+    """The last four have each field's name, unit, processing and type."""
+    *lines, types = (_header_line(source, line, log) for line in range(1, count + 1))
+    if not types or any(len(cells) != len(types) for cells in lines[-3:]):
+        raise InputError(f"{log.place(count)}: the header's lines differ in length. The file is damaged.")
+    return [*lines, [name.strip().upper() for name in types]]
+
+
+def _header_line(source: Source, line: int, log: Log) -> list[str]:
     data = source.stream.readline(problems.MAX_LINE_BYTES)
     try:
         if data.endswith(b"\n"):

@@ -15,7 +15,7 @@ from analysis.tables import problems
 from analysis.tables.cells import Row
 from analysis.tables.problems import Log
 from analysis.tables.source import Source
-from analysis.tables.tob1 import HEADER_ROWS, cell_texts, header_line, record_type
+from analysis.tables.tob1 import HEADER_ROWS, cell_texts, header_lines, record_type
 
 _HEAD = struct.Struct("<III")
 """Seconds since 1990, their fraction in the file's resolution, and the record number."""
@@ -30,10 +30,7 @@ _RECORDS_AT_ONCE = 2000
 
 def tob3_rows(source: Source, log: Log) -> Iterator[Row]:
     """The header as rows -3 to 0, then the records, numbered from 1."""
-    about, table, names, units, processing, types = (header_line(source, line, log) for line in range(1, 7))
-    if not 0 < len(names) == len(units) == len(processing) == len(types):
-        raise InputError(f"{log.place(6)}: the header's lines differ in length. The file is damaged.")
-    types = [name.strip().upper() for name in types]
+    about, table, names, units, processing, types = header_lines(source, 6, log)
     record = record_type(names, types, 6, log)
     interval_ns, frame_bytes, stamp, tick_ns = _framing(table, record.itemsize, log)
     log.line_word = "record"

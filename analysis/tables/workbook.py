@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from analysis.notices import InputError
+from analysis.notices import InputError, listed
 from analysis.tables import problems
 from analysis.tables.cells import UNSAVED_FORMULA, VALUES, Row, kind_of
 from analysis.tables.formats import WORKBOOKS, XLS_START, zipped_format
@@ -71,7 +71,7 @@ class Sheet:
         found = [sheet for sheet in sheets if sheet.title.strip().casefold() == wanted.strip().casefold()]
         found += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
         if not found:
-            titles = ", ".join(quoted(sheet.title) for sheet in sheets)
+            titles = listed((quoted(sheet.title) for sheet in sheets), 40)
             raise InputError(f"{self._log.path} has no sheet {wanted!r}. --sheet can be {titles}.")
         return found[0]
 
@@ -86,7 +86,7 @@ class Sheet:
         counts = [sum(kind_of(cell) in VALUES for row in head for cell in row.cells) for head in heads]
         chosen = next(s for s, count in zip(sheets, counts, strict=True) if 4 * count >= max(counts))
         if others := [quoted(s.title) for s, n in zip(sheets, counts, strict=True) if n and s is not chosen]:
-            message = f"sheet {quoted(chosen.title)} was read. For {', '.join(others)}, give --sheet."
+            message = f"sheet {quoted(chosen.title)} was read. For {listed(others)}, give --sheet."
             self._log.add("sheet_assumed", message)
         return chosen
 
@@ -111,9 +111,7 @@ class Sheet:
                 yield
         except (InputError, KeyboardInterrupt, SystemExit):
             raise
-        except (
-            BaseException
-        ) as error:  # damage fails with any kind of exception, and calamine's panic is none
+        except BaseException as error:  # damage raises anything, and calamine's panic is no Exception
             kind = "an xls workbook with a password, or another old Office file"
             kind = kind if self.format == "xls" else f"not an {self.format} workbook"
             raise InputError(f"{self._log.path} is {kind}, or is damaged. Save it as xlsx or CSV.") from error

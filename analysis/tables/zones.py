@@ -1,7 +1,6 @@
 """Local clock readings to instants, through the repeated and the missing hour."""
 
 import re
-from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.notices import InputError
-from analysis.tables.stamps import NOT_A_TIME, Times
+from analysis.tables.stamps import NOT_A_TIME, Integers, Times
 
 _OFFSET = re.compile(r"(?:utc|gmt|z|(?=[+-])) ?(?:([+-])(0?\d|1[0-4])(?::?([0-5]\d))?)?", re.IGNORECASE)
 _LONGEST_CHANGE = np.timedelta64(3, "h")
@@ -53,27 +52,50 @@ class Localiser:
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
-        self._passages: dict[tuple[Hashable, int], _Passage] = {}
-        self._latest: dict[Hashable, int] = {}
+        self._passages: dict[tuple[int, int], _Passage] = {}
+        self._latest: dict[int, int] = {}
+        self._series: dict[tuple[str, ...], int] = {}
         self.unpaired_rows: list[int] = []
         """Rows of the last call that began a repeated hour which the file holds only once."""
 
-    def to_utc(self, wall: Times, groups: NDArray[Any], *, is_last: bool) -> Times:
-        """NaT where the zone's clocks never showed that reading."""
-        utc = self._place(wall, None)
+    def to_utc(self, wall: Times, names: "list[pd.Categorical[str]]", *, is_last: bool) -> Times:
+        """NaT where the zone's clocks never showed that reading. The columns of `names` tell series apart."""
+        utc, groups = self._place_by_days(wall), self._numbered(names, len(wall))
         unclear = np.flatnonzero(np.isnat(utc) & ~np.isnat(wall))
         self.unpaired_rows = []
-        one, other = self._place(wall[unclear], True), self._place(wall[unclear], False)
-        if (twice := ~np.isnat(one)).any():
-            is_later = self._is_later(wall, groups, unclear[twice], is_last)
-            utc[unclear[twice]] = np.where(
-                is_later, np.maximum(one, other)[twice], np.minimum(one, other)[twice]
-            )
-        if len(skipped := unclear[~twice]):
-            self._place_change_itself(wall, groups, skipped, utc)
+        if len(unclear):
+            one, other = self._place(wall[unclear], True), self._place(wall[unclear], False)
+            if (twice := ~np.isnat(one)).any():
+                is_later = self._is_later(wall, groups, unclear[twice], is_last)
+                earlier, later = np.minimum(one, other)[twice], np.maximum(one, other)[twice]
+                utc[unclear[twice]] = np.where(is_later, later, earlier)
+            if len(skipped := unclear[~twice]):
+                self._place_change_itself(wall, groups, skipped, utc)
         if not is_last:
-            last = ~pd.Index(groups).duplicated(keep="last")
-            self._latest.update(zip(groups[last], wall[last].view(np.int64).tolist(), strict=True))
+            last = ~pd.Index(groups).duplicated(keep="last") & ~np.isnat(wall)
+            self._latest.update(zip(groups[last].tolist(), wall[last].view(np.int64).tolist(), strict=True))
+        return utc
+
+    def _numbered(self, names: "list[pd.Categorical[str]]", rows: int) -> Integers:
+        """Each row's series, by a number that is the same in every chunk."""
+        codes = np.zeros(rows, np.int64)
+        keys: list[tuple[str, ...]] = [()]
+        for column in names:
+            texts = column.categories.tolist()
+            codes, pairs = pd.factorize(codes * len(texts) + column.codes)
+            keys = [(*keys[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
+        return np.take([self._series.setdefault(key, len(self._series)) for key in keys], codes)
+
+    def _place_by_days(self, wall: Times) -> Times:
+        """pandas looks up every row's offset. A day that begins and ends with the same one needs no more."""
+        day = wall.astype("M8[D]")
+        if np.isnat(day).any() or 4 * (day.max() - day.min()).astype(int) > len(wall):
+            return self._place(wall, None)
+        midnights = np.arange(day.min(), day.max() + 2).astype("M8[us]")
+        offsets, place = midnights - self._place(midnights, None), (day - day.min()).view(np.int64)
+        utc: Times = wall - offsets[place]
+        changing = (offsets[:-1] != offsets[1:])[place]
+        utc[changing] = self._place(wall[changing], None)
         return utc
 
     def _place(self, wall: Times, summer: bool | None) -> Times:
@@ -92,7 +114,7 @@ class Localiser:
     def _is_later(self, wall: Times, groups: NDArray[Any], rows: NDArray[Any], is_last: bool) -> NDArray[Any]:
         directions = self._directions(wall, groups)
         days = wall[rows].astype("M8[D]").view(np.int64).tolist()
-        runs: dict[tuple[Hashable, int], list[int]] = {}
+        runs: dict[tuple[int, int], list[int]] = {}
         for position, key in enumerate(zip(groups[rows], days, strict=True)):
             runs.setdefault(key, []).append(position)
         is_later = np.zeros(len(rows), bool)
@@ -107,7 +129,7 @@ class Localiser:
                 is_later[run] = second if passage.direction > 0 else ~second
         return is_later
 
-    def _directions(self, wall: Times, groups: NDArray[Any]) -> dict[Hashable, int]:
+    def _directions(self, wall: Times, groups: NDArray[Any]) -> dict[Any, int]:
         """1 for each series that is oldest first, -1 for newest first."""
         known = ~np.isnat(wall)
         names = np.concatenate([np.array(list(self._latest), dtype=groups.dtype), groups[known]])

@@ -82,9 +82,8 @@ def _series_lines(series: "SeriesReport") -> list[str]:
         lines.append(f"    {series.total_kwh:,.1f} kWh; days: {days or 'none'}")
     if series.gaps:
         gaps = [str(first) if first == last else f"{first} to {last}" for first, last in series.gaps]
-        lines.append(
-            f"    gaps: {', '.join(gaps[:_NAMES_SHOWN])}{', ...' if len(gaps) > _NAMES_SHOWN else ''}"
-        )
+        # The report keeps only the first gaps, so the rest cannot be counted.
+        lines.append(f"    gaps: {', '.join(gaps[:_NAMES_SHOWN])}{', ...' * (len(gaps) > _NAMES_SHOWN)}")
     return lines
 
 

@@ -83,12 +83,8 @@ class _Run:
         dry_run: bool,
         replace: bool,
     ) -> None:
-        self._imports, self._options, self._dry_run, self._replace = (
-            ImportStore(database),
-            options,
-            dry_run,
-            replace,
-        )
+        self._imports, self._options = ImportStore(database), options
+        self._dry_run, self._replace = dry_run, replace
         self._known = SystemStore(database).all() | {system.name: system for system in systems}
         self._clock_time = clock_time_imports(database)
         self._zones_given = {
@@ -107,7 +103,7 @@ class _Run:
                     for n, system in systems.items()
                     if system.zone != self._stored(n).zone or n in self._zones_given
                 ],
-                "clock_time": sorted({c.system or c.site for c in file.channels if c.is_clock_time}),
+                "clock_time": sorted({c.system for c in file.channels if c.is_clock_time and c.system}),
             }
             tallies = {c: Tally(c, systems.get(c.system)) for c in file.channels}
             with self._imports.importing(
@@ -141,11 +137,10 @@ class _Run:
             )
             warnings.append(Notice("site_kept", message))
         if flagged := [each for each in series if each.flagged_readings or each.flagged_days]:
-            readings_count, days = (
-                sum(s.flagged_readings for s in flagged),
-                sum(s.flagged_days for s in flagged),
-            )
-            counts = {"doubtful reading{}": readings_count, "day{} not fully measured": days}
+            counts = {
+                "doubtful reading{}": sum(each.flagged_readings for each in flagged),
+                "day{} not fully measured": sum(each.flagged_days for each in flagged),
+            }
             told = (f"{count:,} {what.format('s' * (count > 1))}" for what, count in counts.items() if count)
             message = f"{path}: {', and '.join(told)}."
             warnings.append(Notice("flagged", f"{message} `heliodaq export daily` gives each day's quality."))
@@ -173,7 +168,7 @@ class _Run:
             if not channel.system or channel.system in systems:
                 continue
             old = self._stored(channel.system)
-            if channel.zone and not old.zone and channel.system in self._clock_time:
+            if channel.zone and not old.zone and old.name in self._clock_time:
                 raise InputError(
                     f"{path}: import {self._clock_time[old.name]} stored the times of {old.name!r} without a zone, so "
                     "they would not line up with these. Undo it with --take-back, and import it with --timezone."

@@ -40,16 +40,12 @@ class SeriesReport:
         self.total_kwh = round(float(days.kwh.sum()), 6)
         if not len(days.day):
             return
-        counts = {
-            Quality(number).name.lower(): n
-            for number, n in enumerate(np.bincount(days.quality).tolist())
-            if n
-        }
+        counts = {Quality(q).name.lower(): n for q, n in enumerate(np.bincount(days.quality).tolist()) if n}
         counts["missing"] = int(days.day[-1] - days.day[0]) + 1 - len(days.day)
         self.days = {name: count for name, count in counts.items() if count}
         covered = np.concatenate([days.day[:1] - 1, days.day[days.quality != Quality.GAP], days.day[-1:] + 1])
-        places = np.flatnonzero(np.diff(covered) > 1)[:_GAPS_KEPT]
-        self.gaps = [(to_date(covered[place] + 1), to_date(covered[place + 1] - 1)) for place in places]
+        ends = np.array([covered[:-1] + 1, covered[1:] - 1], "M8[D]").T
+        self.gaps = list(map(tuple, ends[ends[:, 0] <= ends[:, 1]][:_GAPS_KEPT].tolist()))
 
     @property
     def flagged_days(self) -> int:
@@ -110,7 +106,3 @@ class IngestReport:
             "refused": [{"file": file, "message": message} for file, message in self.refused.items()],
             "warnings": [asdict(warning) for warning in self.warnings],
         }
-
-
-def to_date(day: int) -> date:
-    return date.fromordinal(date(1970, 1, 1).toordinal() + int(day))

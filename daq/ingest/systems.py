@@ -31,7 +31,8 @@ def ingest_systems(
     ]
     clock_time = clock_time_imports(database)
     for system in systems:
-        if system.name in clock_time and system.zone not in (None, "UTC", before[system.name].zone):
+        old = before.get(system.name)
+        if old and system.name in clock_time and system.zone not in (None, "UTC", old.zone):
             message = (
                 f"Import {clock_time[system.name]} stored the times of {system.name!r} without a zone, so in "
                 f"{system.zone} its days are cut wrongly. Undo it with --take-back, and import it again."

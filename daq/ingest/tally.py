@@ -7,7 +7,7 @@ import numpy as np
 from analysis.energy import Days, Quality, register_steps
 from analysis.meter_files import Channel, Readings
 from analysis.meter_files.zones import local_time
-from daq.ingest.report import SeriesReport, to_date
+from daq.ingest.report import SeriesReport
 from daq.store import Import, Kind, Series, System
 
 _KINDS = {
@@ -17,6 +17,7 @@ _KINDS = {
     "interval": Kind.INTERVAL,
     "power": Kind.POWER,
 }
+_EPOCH = date(1970, 1, 1)
 _NIGHT_DRAW_SHARE = 0.05
 # An inverter and a meter differ by a few percent, and registers are rounded.
 _AGREEING_SHARE, _AGREEING_KWH = 0.05, 1.0
@@ -60,8 +61,8 @@ class Tally:
             return len(time_us) - len(
                 register_steps(time_us, values[firsts], nameplate_kw=self._nameplate_kw).time_us
             )
-        if self._report.kind not in _KINDS:
-            return 0
+        if self._report.kind not in _KINDS or values.min() >= 0:
+            return readings.spikes
         peak = np.partition(values, -1 - readings.spikes)[-1 - readings.spikes]
         return readings.spikes + int(np.count_nonzero(values < -_NIGHT_DRAW_SHARE * max(peak, 1)))
 
@@ -70,7 +71,9 @@ class Tally:
         shared, here, there = np.intersect1d(days.day, other.day, return_indices=True)
         kwh, other_kwh = days.kwh[here], other.kwh[there]
         apart = np.abs(kwh - other_kwh) > np.maximum(_AGREEING_SHARE * other_kwh, _AGREEING_KWH)
-        self.disagreements += zip(map(to_date, shared[apart]), kwh[apart], other_kwh[apart], strict=True)
+        self.disagreements += zip(
+            shared[apart].astype("M8[D]").tolist(), kwh[apart], other_kwh[apart], strict=True
+        )
 
     def report(self, running: Import, *, is_new_system: bool) -> SeriesReport:
         report = self._report
@@ -79,9 +82,7 @@ class Tally:
             report.first, report.last = first, last
             if report.kind in _KINDS:
                 reach = timedelta(seconds=1.1 * self.series.interval_s).days
-                days = running.days(self.series).between(
-                    (first - to_date(0)).days, (last - to_date(0)).days + reach
-                )
+                days = running.days(self.series).between((first - _EPOCH).days, (last - _EPOCH).days + reach)
                 report.describe_days(days)
                 for other in [] if is_new_system else running.other_forms(self.series):
                     self._compare(days, other)

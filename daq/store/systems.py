@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import sqlalchemy as sa
 
+from analysis.notices import listed
+from analysis.system_facts import SystemFacts
 from daq.errors import StoreError
 from daq.store import schema
 from daq.store.batches import for_each, rows_with
@@ -21,17 +23,8 @@ _BEAR_ON_DAYS = {"zone", "nameplate_kw", "latitude_deg", "longitude_deg"}
 
 
 @dataclass(frozen=True)
-class System:
-    """None means not stated. Without a `zone`, days are cut in UTC."""
-
-    name: str
-    nameplate_kw: float | None = None
-    site: str | None = None
-    zone: str | None = None
-    latitude_deg: float | None = None
-    longitude_deg: float | None = None
-    in_yard: bool | None = None
-    hardware_changes: tuple[date, ...] | None = None
+class System(SystemFacts):
+    """Facts that can be stored. None means not stated. Without a `zone`, days are cut in UTC."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -91,7 +84,7 @@ class SystemStore:
         with self._database.reading() as connection:
             row = stored_systems(connection, [name]).get(name)
         if row is None:
-            names = ", ".join(list(self.all())[:10])
+            names = listed(self.all(), 10)
             hint = f"Its systems include {names}." if names else "It has none."
             raise StoreError(f"There is no system {name!r} in {self._database.label}. {hint}")
         return _system(row)

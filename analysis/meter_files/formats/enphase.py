@@ -9,8 +9,8 @@ from analysis.meter_files.documents import Document, Export, as_cell, member
 from analysis.meter_files.shape import DAY_S
 from analysis.notices import InputError
 
-# Microinverters report enwh, and a production meter wh_del.
-_ENERGY_KEYS = {"enwh": "energy (Wh)", "wh_del": "energy produced (Wh)"}
+# Microinverters report enwh, and a production meter wh_del, which is the truer.
+_ENERGY_KEYS = {"wh_del": "energy produced (Wh)", "enwh": "energy (Wh)"}
 _LONGEST_S = 36_525 * DAY_S
 
 
@@ -18,7 +18,7 @@ def read_enphase(export: Export) -> Document | None:
     content = export.json
     # meter_intervals, where it stands beside these, holds the same energy again.
     if isinstance(records := member(content, "intervals"), list) and records and member(records[0], "end_at"):
-        for key in _ENERGY_KEYS.keys() & records[0].keys():
+        for key in (key for key in _ENERGY_KEYS if key in records[0]):
             rows = ([as_cell(member(each, "end_at")), as_cell(member(each, key))] for each in records)
             return Document("enphase", ["end time", _ENERGY_KEYS[key]], rows)
     stats = member(content, "stats")

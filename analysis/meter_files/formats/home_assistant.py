@@ -76,6 +76,8 @@ def read_energy(export: Export) -> Document | None:
     columns: dict[str, list[float]] = {}
     for line, cells in export.records(found[1]):
         if cells[0].lower() == "entity_id":
+            if columns:
+                raise export.error(line, "a second download begins here. Give each as a file of its own.")
             times = list(filter(None, cells[3:]))
         elif times and len(cells) > 2 and (kind := _TYPES.get(cells[1].lower())):
             if quantity_of(cells[2]) != "energy":

@@ -95,11 +95,8 @@ def _inverters(export: Export, count: int, notices: list[Notice]) -> list[int]:
         settings = {}
 
     def is_inverter(fields: list[str]) -> bool:
-        kind = fields[_TYPE : _TYPE + 1]
-        return kind in ([], ["0"], ["null"]) or (kind, fields[_METER_MODE : _METER_MODE + 1]) == (
-            ["2"],
-            ["0"],
-        )
+        kind, mode = fields[_TYPE : _TYPE + 1], fields[_METER_MODE : _METER_MODE + 1]
+        return kind in ([], ["0"], ["null"]) or kind + mode == ["2", "0"]
 
     inverters = [device for device in range(count) if is_inverter(settings.get(device, []))] or [0]
     if count > max(len(settings), 1):

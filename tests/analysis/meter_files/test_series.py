@@ -11,6 +11,7 @@ from analysis import InputError
 from analysis.degradation import Columns, Settings, read_record
 from analysis.fleet.reading import read_daily_kwh, read_insolation
 from analysis.meter_files import MeterOptions, plain_days
+from analysis.meter_files import rows as pieces
 from analysis.tables import ReadOptions
 from daq.studies.degradation import file_jobs
 from tests.support.shared import shared_path
@@ -167,6 +168,22 @@ def test_a_large_table_of_registers_is_left_to_inference(tmp_path, monkeypatch):
     registers.iloc[::2] = 0
     registers.to_csv(tmp_path / "a.csv")
     assert plain_days.read_plain_days(tmp_path / "a.csv", options, {}) is None
+
+
+def test_a_large_table_of_times_of_day_is_one_system(tmp_path, monkeypatch):
+    monkeypatch.setattr(plain_days, "LEAST_BYTES", 0)
+    hours = pd.DataFrame(SUN.reshape(-1, 24), DAILY_KWH.index.rename("date"), TIMES[:24].strftime("%H:%M"))
+    hours.to_csv(tmp_path / "roof.csv")
+    daily = read_daily_kwh([tmp_path / "roof.csv"])[0]
+    assert daily.to_dict("list") == {"roof": pytest.approx(DAILY_KWH.tolist())}
+
+
+def test_rows_come_by_system_in_pieces_that_are_long_enough_to_judge(monkeypatch):
+    monkeypatch.setattr(pieces, "_ROWS_OF_A_PIECE", 10)
+    systems = np.repeat(range(3), 38)
+    chunks = ((systems[own], [own]) for own in np.array_split(np.arange(114), 3 * 19))
+    found = [(system, own.tolist()) for system, (own,) in pieces.by_code(chunks)]
+    assert found == [(n, list(range(38 * n, 38 * n + 38))) for n in range(3)]
 
 
 # Three days in each provider's layout. The place is at 105° W, so that its noon is at 19:00 UTC.

@@ -174,3 +174,13 @@ def test_parts_that_make_no_time_are_an_error(read, row):
     table = read(f"year,month,day,hour,x\n2023,2,27,0,5\n{row},6\n")
     with pytest.raises(InputError, match=f"line 3.*{row.replace(',', ' ')}"):
         table.times(table.time_column())
+
+
+@pytest.mark.parametrize(
+    "zone", ["Europe/Berlin", "America/Havana", "America/Santiago", "Australia/Lord_Howe"]
+)
+def test_a_year_of_clock_readings_gives_its_instants_back(read, zone):
+    """Havana and Santiago change their clocks at midnight, and Lord Howe by half an hour."""
+    instants = pd.date_range("2023-03-01", "2023-11-09", freq="30min", tz=zone)
+    table = read(column_of(*np.datetime_as_string(instants.tz_localize(None).to_numpy("M8[s]"))))
+    assert (table.times(table.time_column(), zone) == instants).all()

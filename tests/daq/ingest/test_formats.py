@@ -212,6 +212,11 @@ def test_nem12_keeps_market_time_meters_and_qualities(tried, tmp_path):
     assert first.item() == START.replace(month=1) - timedelta(hours=10)
 
 
+def test_enphase_with_a_meter_beside_its_inverters_gives_the_meter(tried):
+    intervals = [{"end_at": 1684058400 + 900 * n, "enwh": 110, "wh_del": 100} for n in range(4)]
+    assert tried({"intervals": intervals}).kwh == pytest.approx(0.4)
+
+
 def test_solar_log_settings_keep_a_consumption_meter_out(tried, tmp_path):
     assert "base_vars.js" in tried(TEXTS["solar-log days"]).warnings["devices_assumed"]
     device = 'WRInfo[{}]=new Array("SB, 5000","1",5000,1,"A",1,null,null,0,null,1,{},0,1000,{})\n'
@@ -234,8 +239,9 @@ def test_solar_log_settings_keep_a_consumption_meter_out(tried, tmp_path):
         ('{"Body": {"Data": {"PAC": {"Value": 1}}}, "Head": {"Status": 0}}', "GetArchiveData"),
         ('{"start_date": "soon", "production": [1]}', "'soon' is not a date"),
         (TEXTS["energy"][:300].rpartition(",")[0] + "\n", "solar_production"),
+        (TEXTS["energy"] + TEXTS["energy"].replace("2023-05", "2023-06"), "line 6: a second download"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_damage_is_named(tried, text, cause):
     assert re.search(cause, tried(text).error)

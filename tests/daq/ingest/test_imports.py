@@ -96,6 +96,11 @@ def test_times_without_a_zone_use_the_systems_or_say_so(db, write):
     assert codes(late) == {"import_without_zone"}
 
 
+def test_a_site_and_a_system_may_share_a_name(db, write):
+    ingest(db, write("time,poa", "2024-06-01 12:00,900", "2024-06-01 12:15,910"), "--site", "barn")
+    assert codes(ingest(db, "--systems", write("system,zone", "barn,UTC-7", name="s.csv"))) == set()
+
+
 def test_a_file_in_utc_leaves_the_systems_days_alone(db, write):
     ingest(db, "--systems", write("system,zone", "roof,America/Phoenix", name="systems.csv"))
     assert codes(ingest(db, write(*hourly("time,kwh", [1] * 24)), "--timezone", "UTC")) >= {"zone_kept"}

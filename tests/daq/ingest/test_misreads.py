@@ -285,3 +285,17 @@ def test_years_of_months_across(tried):
 def test_numbered_systems_are_no_hours(tried):
     found = tried(across(range(24), ["date", *DATES], [[day + n % 5 for n in range(24)] for day in DAYS]))
     assert len(found.series) == 24
+
+
+def test_a_part_with_two_values_for_one_time_is_a_conflict(tried):
+    text = table("time,Inverter 1 (kWh),Inverter 2 (kWh)", TIMES, KWH, KWH) + f"{TIMES[12]},1,{KWH[12]}\n"
+    found = tried(text, "--system s")
+    assert found.kwh / 2 == TOTAL
+    assert "1 readings of 'Inverter 1 (kWh)' differ" in found.warnings["conflict"]
+
+
+def test_a_slip_in_a_very_wide_table_is_named_and_spares_the_other_systems(tried):
+    text = across([f"s{n}" for n in range(210)], ["date", *DATES], [[day] * 210 for day in DAYS])
+    text = text.replace(f",{DAYS[-1]}\n", ",1O\n")
+    assert "line 5, column 's209': '1O' is not a number" in tried(text, "--system s209").error
+    assert tried(text, "--system s7").kwh == TOTAL
