@@ -68,7 +68,7 @@ def main():
     if ours != theirs or ours[0] != count:
         raise SystemExit(f"The counts and sums differ: {ours} and {theirs}.")
     print(
-        f"PyCampbellCR1000: {theirs_s:.2f} s. heliodaq is {theirs_s / ours_s:.1f} times faster (target 3), "
+        f"PyCampbellCR1000: {theirs_s:.2f} s. heliodaq is {theirs_s / ours_s:.1f} times faster, "
         f"and {theirs_s / stored_s:.1f} times when it also stores them."
     )
 

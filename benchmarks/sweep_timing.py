@@ -61,7 +61,7 @@ def main():
     # A dwell ends on the grid, where the next step is due. The move after the last one is the stow.
     late_s = [((move - ends[0]).total_seconds() + 15) % 30 - 15 for move in moves[: len(dwells)]]
     print(f"\nLate by {' '.join(f'{each:.3f}' for each in late_s)} s; the grid is at second {ends[0]:%S.%f}")
-    print(f"{len(late_s)} steps, worst {max(map(abs, late_s)):.3f} s (target 0.25); {missed} polls missed")
+    print(f"{len(late_s)} steps, worst {max(map(abs, late_s)):.3f} s; {missed} polls missed")
 
 
 if __name__ == "__main__":

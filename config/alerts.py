@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from config.reading import read_text
-from config.section import ConfigError, Name, Number, Section
+from config.section import ConfigError, Name, Number, Section, path_beside
 from config.service import Folder
 
 _MAX_URLS = 20
@@ -27,7 +27,7 @@ class AlertSettings(Section):
         return bool(self.urls or self.urls_file)
 
     def beside(self, folder: Path) -> Self:
-        file = self.urls_file and str((folder / Path(self.urls_file).expanduser()).resolve())
+        file = self.urls_file and path_beside(folder, self.urls_file)
         return self.model_copy(update={"urls_file": file})
 
     def all_urls(self) -> list[str]:

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from config.instruments import Address, BaudRate, Timeout
 from config.meters import DeviceMap, NumberRegister, Parity, SerialRegister, Whole, read_map
-from config.section import ConfigError, Name, Positive, Section
+from config.section import ConfigError, Name, Positive, Section, path_beside
 from config.tracker_map import Word
 
 _MAPS_FOLDER = Path(__file__).with_name("channel_maps")
@@ -88,7 +88,7 @@ class ModbusSource(Section):
         """With a map file's path taken from this folder."""
         if self.driver in _BUILT_IN:
             return self
-        return self.model_copy(update={"driver": str((folder / Path(self.driver).expanduser()).resolve())})
+        return self.model_copy(update={"driver": path_beside(folder, self.driver)})
 
     def register_map(self) -> ChannelMap:
         """Reads the map file."""

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 
 from config.channels import Channel, CurrentTransducer, Radiometer, Thermocouple, WindConfig
 from config.crbasic_names import is_reserved
@@ -79,9 +80,9 @@ class LoggerProgram:
     summary: list[str]
     warnings: dict[str, str]
 
-
-def crbasic_program(station: Station) -> str:
-    return logger_program(station).text
+    def write(self, path: Path) -> None:
+        """In the only form that a logger reads."""
+        path.write_text(self.text, encoding="ascii", newline="\r\n")
 
 
 def logger_program(station: Station) -> LoggerProgram:
@@ -115,16 +116,6 @@ def logger_program(station: Station) -> LoggerProgram:
         f"The memory holds {math.floor(days)} days of one-minute means in table {MEANS_TABLE}, "
         f"and {hours * 60:.0f} minutes of scans in table {logger.table}.",
     ]
-    program = LoggerProgram(
-        text="",
-        model=model.name,
-        suffix=model.suffix,
-        relay_life_years=relay_years if by_set else None,
-        memory_days=days,
-        scan_memory_hours=hours,
-        summary=summary,
-        warnings=dict(_warnings(readings, mux_s, means_ms, means_type, days)),
-    )
     text = render(
         "station.cr1.j2",
         logger=logger,
@@ -140,7 +131,16 @@ def logger_program(station: Station) -> LoggerProgram:
         has_fast=has_fast,
         has_rtd=any(isinstance(each, Thermocouple) and each.ohms_at_0_c for each in channels.values()),
     )
-    return replace(program, text=text)
+    return LoggerProgram(
+        text=text,
+        model=model.name,
+        suffix=model.suffix,
+        relay_life_years=relay_years if by_set else None,
+        memory_days=days,
+        scan_memory_hours=hours,
+        summary=summary,
+        warnings=dict(_warnings(readings, mux_s, means_ms, means_type, days)),
+    )
 
 
 def _check_names(logger: LoggerConfig, channels: dict[str, Channel]) -> None:

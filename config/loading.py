@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 from config.reading import read_text, validate
-from config.section import ConfigError
+from config.section import ConfigError, path_beside
 from config.station import Station
 
 __all__ = ["load_station", "parse_station", "validate"]
@@ -44,4 +44,4 @@ def _beside(folder: Path, database: str) -> str:
     scheme, is_url, file = database.partition(":///")
     if is_url and scheme == "sqlite":
         database = file
-    return database if "://" in database else str((folder / Path(database).expanduser()).resolve())
+    return database if "://" in database else path_beside(folder, database)

@@ -10,7 +10,16 @@ from pydantic import Field, Strict, field_validator, model_validator
 
 from config.instruments import Address, BaudRate, Timeout
 from config.reading import read_text, validate
-from config.section import ConfigError, Name, NotNegative, Number, Positive, Section, first_repeat
+from config.section import (
+    ConfigError,
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    first_repeat,
+    path_beside,
+)
 
 _MAPS_FOLDER = Path(__file__).with_name("meter_maps")
 METER_DRIVERS = ("sunspec", *sorted(path.stem for path in _MAPS_FOLDER.glob("*.toml")))
@@ -164,7 +173,7 @@ class MeterConfig(Section):
         """With a map file's path taken from this folder."""
         if self.driver in METER_DRIVERS:
             return self
-        return self.model_copy(update={"driver": str((folder / Path(self.driver).expanduser()).resolve())})
+        return self.model_copy(update={"driver": path_beside(folder, self.driver)})
 
     def description(self) -> dict[str, Any]:
         """Plain data for `drivers.meters.open_meters`. Reads the map file."""

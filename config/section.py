@@ -1,5 +1,6 @@
 """What every table of the station file has in common."""
 
+from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -35,6 +36,11 @@ Name = Annotated[str, Field(max_length=100), AfterValidator(_printable)]
 Number = Annotated[float, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+
+
+def path_beside(folder: Path, path: str) -> str:
+    """A relative path in the station file starts in that file's folder."""
+    return str((folder / Path(path).expanduser()).resolve())
 
 
 def first_repeat(items: list[str]) -> str | None:

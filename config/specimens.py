@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator
 
-from config.section import Name, NotNegative, Number, Section
+from config.section import Name, NotNegative, Number, Section, path_beside
 
 PHOTO_ID = r"^[0-9a-f]{64}$"
 _Line = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00]*$")]
@@ -50,5 +50,5 @@ class Laboratory(Section):
     report_prefix: Annotated[Name, Field(max_length=20)] | None = None
 
     def beside(self, folder: Path) -> Self:
-        logo = self.logo and str((folder / Path(self.logo).expanduser()).resolve())
+        logo = self.logo and path_beside(folder, self.logo)
         return self.model_copy(update={"logo": logo})

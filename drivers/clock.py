@@ -1,10 +1,13 @@
 """Injected time. Deadlines on a wire stay in real time; everything else asks a Clock."""
 
+import contextlib
 import math
 import threading
 import time
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
+
+from drivers.errors import InstrumentError
 
 __all__ = ["Clock", "SimulatedClock", "SystemClock"]
 
@@ -17,6 +20,13 @@ class Clock(Protocol):
         """Seconds from any origin, for pacing. It never steps back."""
 
     def sleep(self, seconds: float) -> None: ...
+
+
+def now_or(clock: Clock | None, otherwise: datetime) -> datetime:
+    """For a stop or an ending, which must not fail because a simulated station's clock has."""
+    with contextlib.suppress(InstrumentError):
+        return clock.now() if clock else otherwise
+    return otherwise
 
 
 class SystemClock:

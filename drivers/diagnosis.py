@@ -1,6 +1,7 @@
 """What an instrument says of its own state."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,12 @@ class Diagnosis:
 
     readings: dict[str, tuple[float, str]] = field(default_factory=dict)
     symptoms: list[Symptom] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "readings": {name: value for name, (value, _) in self.readings.items()},
+            "warnings": [{"code": each.code, "message": each.message} for each in self.symptoms],
+        }
 
 
 def diagnosis_of(driver: object) -> Diagnosis:

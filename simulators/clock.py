@@ -4,27 +4,20 @@ from collections.abc import Callable
 from datetime import timedelta
 
 from drivers.clock import Clock
-from simulators.server import HangUp, Session
+from simulators.server import HangUp, LineSession
 
-_MAX_LINE_BYTES = 100
 _MAX_SLEEP_S = 86400
 
 
-class ClockSession(Session):
+class ClockSession(LineSession):
     """`error` tells by how much the time that it gives is wrong, as a computer's clock can be."""
 
     def __init__(self, clock: Clock, error: Callable[[], timedelta] = timedelta) -> None:
+        super().__init__(self._tell_time)
         self._error = error
         self._clock = clock
-        self._pending = b""
 
-    def receive(self, chunk: bytes) -> bytes:
-        *lines, self._pending = (self._pending + chunk).split(b"\n")
-        if len(self._pending) > _MAX_LINE_BYTES:
-            raise HangUp
-        return b"".join(self._answer(line) for line in lines)
-
-    def _answer(self, line: bytes) -> bytes:
+    def _tell_time(self, line: bytes) -> bytes:
         try:
             sleep_s = float(line)
         except ValueError:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from config.channel_map import ChannelMap
-from drivers.modbus import encode
+from drivers.modbus.registers import encode, encode_text
 from simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Refuse, Unit, pick
 
 _BODY_C = 24.8
@@ -96,8 +96,7 @@ class MappedDevice(Unit):
                 batch, number = divmod(number, 10_000)
                 blocks[serial.batch_address] = [batch]
             if serial.type == "text":
-                text = str(number).encode().ljust(2 * serial.register_count, b"\0")
-                blocks[serial.address] = [int.from_bytes(text[i : i + 2]) for i in range(0, len(text), 2)]
+                blocks[serial.address] = encode_text(str(number), serial.register_count)
             else:
                 blocks[serial.address] = encode(number, serial.type, serial.word_order or device.word_order)
         words = {start + i: word for start, block in blocks.items() for i, word in enumerate(block)}

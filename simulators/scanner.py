@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
-from simulators.server import HangUp, Session
+from simulators.server import LineSession, Session
 
 __all__ = ["ScannerSimulator"]
 
@@ -18,7 +18,6 @@ _OHMS_AT_0_C = {"pt100": 100.0, "pt1000": 1000.0}
 _LEAD_OHMS = 0.8
 _CARD_CHANNELS = {"34901A": 20, "34902A": 16, "34908A": 40}
 _ERROR_QUEUE = 10
-_MAX_LINE_BYTES = 4096
 _LONG_KEYWORDS = (
     "ABORt CHANnel CHECk CONFigure COUNt CTYPe ERRor FORMat READing ROUTe RESistance RJUNction SOURce SYSTem "
     "TEMPerature TRANsducer TRIGger VOLTage"
@@ -69,7 +68,11 @@ class ScannerSimulator:
         self._lock = threading.Lock()
 
     def session(self) -> Session:
-        return _LineSession(self.answer)
+        def answer(line: bytes) -> bytes:
+            reply = self.answer(line.decode("latin-1"))
+            return b"" if reply is None else f"{reply}\r\n".encode("latin-1")
+
+        return LineSession(answer)
 
     def power_cycle(self) -> None:
         self._shows_channel, self.errors = False, []
@@ -198,16 +201,3 @@ def _rise(temperature_c: float, linear: float, square: float) -> float:
 def _temperature_c(rise: float, linear: float, square: float) -> float:
     discriminant = linear**2 + 4 * square * rise
     return 2 * rise / (linear + math.sqrt(discriminant)) if discriminant >= 0 else _OVERLOAD
-
-
-class _LineSession(Session):
-    def __init__(self, answer: Callable[[str], str | None]) -> None:
-        self._answer = answer
-        self._pending = b""
-
-    def receive(self, chunk: bytes) -> bytes:
-        *lines, self._pending = (self._pending + chunk).split(b"\n")
-        if len(self._pending) > _MAX_LINE_BYTES:
-            raise HangUp
-        replies = [self._answer(line.decode("latin-1")) for line in lines]
-        return "".join(f"{reply}\r\n" for reply in replies if reply is not None).encode("latin-1")

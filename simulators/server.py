@@ -13,6 +13,7 @@ from typing import Self
 
 _IDLE_S = 0.02
 _PTY_CLOSING_S = 0.2
+_MAX_LINE_BYTES = 4096
 _log = logging.getLogger(__name__)
 
 
@@ -34,6 +35,20 @@ class Session:
     def may_speak(self) -> bool:
         """Whether `unasked` can have anything before the next request. If not, the server sleeps until then."""
         return type(self).unasked is not Session.unasked
+
+
+class LineSession(Session):
+    """A protocol of lines. `answer` gets each without its line feed."""
+
+    def __init__(self, answer: Callable[[bytes], bytes]) -> None:
+        self._answer = answer
+        self._pending = b""
+
+    def receive(self, chunk: bytes) -> bytes:
+        *lines, self._pending = (self._pending + chunk).split(b"\n")
+        if len(self._pending) > _MAX_LINE_BYTES:
+            raise HangUp
+        return b"".join(map(self._answer, lines))
 
 
 @dataclass

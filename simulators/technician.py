@@ -8,7 +8,7 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.manual import Guidance
 from drivers.roles import Pose
-from simulators.server import HangUp, Session
+from simulators.server import HangUp, LineSession, Session
 from simulators.world import World
 
 __all__ = ["Technician"]
@@ -18,7 +18,6 @@ _MISJUDGED_SHARE = 0.15
 _TREMOR_DEG = 0.15
 _SIGHT_DEG = 0.15
 _SEEN_OFF_DEG = 0.2
-_MAX_LINE_BYTES = 500
 
 
 class Technician:
@@ -34,8 +33,17 @@ class Technician:
         self._heard = ""
 
     def session(self, shared_with: Session) -> Session:
-        """Guidance opens with a brace. Any other connection belongs to `shared_with`."""
-        return _GuidanceSession(self, shared_with)
+        """Guidance opens with a brace. Any other line is for `shared_with`."""
+
+        def answer(line: bytes) -> bytes:
+            if not line.startswith(b"{"):
+                return shared_with.receive(line + b"\n")
+            try:
+                return b"%d" % self.hear(Guidance(**json.loads(line)))
+            except (TypeError, ValueError):
+                raise HangUp from None
+
+        return LineSession(answer)
 
     def hear(self, guidance: Guidance) -> bool:
         """Whether they now say that the modules face the sun."""
@@ -68,21 +76,3 @@ class Technician:
         pose = self._world.mount.true_pose()
         clockwise_deg = (math.degrees(math.atan2(east, north)) - pose.azimuth_deg + 180) % 360 - 180
         return np.array([clockwise_deg, math.degrees(math.asin(-down)) - pose.elevation_deg])
-
-
-class _GuidanceSession(Session):
-    def __init__(self, technician: Technician, other: Session) -> None:
-        self._technician = technician
-        self._other = other
-        self._pending = b""
-
-    def receive(self, chunk: bytes) -> bytes:
-        if not (self._pending + chunk).startswith(b"{"):
-            return self._other.receive(chunk)
-        *lines, self._pending = (self._pending + chunk).split(b"\n")
-        if len(self._pending) > _MAX_LINE_BYTES:
-            raise HangUp
-        try:
-            return b"".join(b"%d" % self._technician.hear(Guidance(**json.loads(line))) for line in lines)
-        except (TypeError, ValueError):
-            raise HangUp from None

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import typer
 
 from config import ConfigError
-from config.crbasic import crbasic_program
+from config.crbasic import logger_program
 from config.examples import MOST_MODULES, example_station
 from config.loading import parse_station, validate
 from config.place import site_doubt
@@ -100,11 +100,11 @@ def init(
         mains_hz=mains_hz,
     )
     station = parse_station(text, source="A station with these options")
-    program = crbasic_program(station) if logger != "34970a" else None
+    program = logger_program(station) if logger != "34970a" else None
     directory.mkdir(parents=True, exist_ok=True)
     station_path.write_text(text, encoding="utf-8")
     if program:
-        program_path.write_text(program, encoding="ascii", newline="\r\n")
+        program.write(program_path)
     warnings = _doubts(station.site, has_limits=tracker != "manual")
     if as_json:
         print_json({"station": station_path, "program": program and program_path, "warnings": warnings})

@@ -55,5 +55,5 @@ def _write(made: LoggerProgram, out: Path) -> Path:
     if path.is_file() and path.stat().st_size and not path.suffix.lower().startswith((".cr", ".txt", ".dld")):
         raise ConfigError(f"{path} is no logger program, and was left as it is. Name a {made.suffix} file.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(made.text, encoding="ascii", newline="\r\n")
+    made.write(path)
     return path

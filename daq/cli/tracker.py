@@ -20,7 +20,7 @@ from daq.cli.output import (
     show,
     warn,
 )
-from daq.instruments.halting import send_stop
+from daq.instruments.building import send_stop, station_clock
 from daq.instruments.interlock import Interlock
 
 # The sweep and the service take seconds to load, and a Stop comes first. So they are imported where they are used.
@@ -63,11 +63,8 @@ def tracker(
     unlock   take a lock off; with none on, end a hold
     """
     station = load_station(station_file)
-    interlock, who, why = (
-        Interlock(station),
-        (who or "").strip()[:_LONGEST_TEXT],
-        (why or "").strip()[:_LONGEST_TEXT],
-    )
+    interlock = Interlock(station, station_clock(station))
+    who, why = ((text or "").strip()[:_LONGEST_TEXT] for text in (who, why))
     result: dict[str, Any] = {}
     status = 0
     with outliving_the_terminal():

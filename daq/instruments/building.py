@@ -1,16 +1,17 @@
 """From the station file to drivers. A new instrument is registered here."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from config import Station
+from config import ConfigError, Station
 from config.channels import Channel, Thermocouple
 from config.instruments import LoggerConfig, TrackerConfig
 from daq.instruments.joined_logger import JoinedLogger
 from daq.instruments.modbus_channels import channels_of
 from daq.instruments.tracker_orientation import TrackerOrientation
-from drivers import trace
+from drivers import AddressError, InstrumentError, trace
 from drivers.clock import Clock, SystemClock
 from drivers.cr1000 import Cr1000
 from drivers.gx3 import Gx3
@@ -99,6 +100,16 @@ def tracker_of(
         buses = (neighbour.bus for neighbour in neighbours)
         return modbus_tracker(config, next((bus for bus in buses if line_of(bus.address) == line), None))
     return Rotctld(config.address, timeout_s=config.timeout_s)
+
+
+def send_stop(station: Station) -> None:
+    """It waits for no lock or service, and confirms nothing. It is for a move whose own process has died or hangs."""
+    with (
+        contextlib.suppress(InstrumentError, AddressError, ConfigError),
+        contextlib.closing(tracker_of(station)) as tracker,
+    ):
+        if not isinstance(tracker, ManualTracker):
+            tracker.stop()
 
 
 def modbus_tracker(config: TrackerConfig, bus: ModbusBus | None = None) -> ModbusTracker:

@@ -47,8 +47,5 @@ def describe_instruments(station: Station, instruments: Instruments) -> dict[str
                 raise InstrumentError(symptom.message)
     for role, diagnosis in diagnoses.items():
         if diagnosis.readings or diagnosis.symptoms:
-            found[role]["diagnosis"] = {
-                "readings": {name: value for name, (value, _) in diagnosis.readings.items()},
-                "warnings": [{"code": each.code, "message": each.message} for each in diagnosis.symptoms],
-            }
+            found[role]["diagnosis"] = diagnosis.to_dict()
     return found

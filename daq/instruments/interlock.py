@@ -18,6 +18,7 @@ from analysis import Notice
 from config import ConfigError, Station
 from daq.errors import SweepRefused
 from daq.instruments.tracker_files import make_shared, replace_file, tracker_folders
+from drivers.clock import Clock, now_or
 
 MOST_STOW_TRIES = 3
 _FILE = "state.json"
@@ -91,13 +92,17 @@ _unsaved: dict[Path, Status] = {}
 
 
 class Interlock:
-    """Any thread may call it. Nothing here waits for an instrument or the database."""
+    """Any thread may call it. Nothing here waits for an instrument or the database.
 
-    def __init__(self, station: Station) -> None:
+    Holds and locks bear the time of `clock`, or else this computer's.
+    """
+
+    def __init__(self, station: Station, clock: Clock | None = None) -> None:
         if station.tracker is None:
             raise ConfigError(
                 "This station file has no [tracker] table. `heliodaq init DIR` writes an example."
             )
+        self._clock = clock
         self._has_motor = station.tracker.driver != "manual"
         self._has_anemometer = station.wind is not None
         self._zone = station.site.zone
@@ -115,7 +120,7 @@ class Interlock:
             except (OSError, ValueError):
                 damaged = file
         if damaged and not copies:
-            lock = _tag(f"{damaged} cannot be read, and may have held a lock-out.", "heliodaq")
+            lock = self.tag(f"{damaged} cannot be read, and may have held a lock-out.", "heliodaq")
             return Status(state=State.LOCKED, locks=[lock])
         return max(copies, key=lambda copy: copy.revision) if copies else Status()
 
@@ -146,7 +151,7 @@ class Interlock:
 
     def lock(self, who: str, why: str) -> None:
         """Each person adds a lock of their own."""
-        tag = _tag(why, who)
+        tag = self.tag(why, who)
         with self.changing(Request.LOCK, durable=True) as status:
             status.locks = [*(lock for lock in status.locks if not _is_by(lock, tag.who)), tag]
             status.halts, status.halt_reason = _after(status.halts), self._locked_text(status)
@@ -162,14 +167,12 @@ class Interlock:
             if not kept:
                 status.state = TABLE[Request.UNLOCK][status.state] or status.state
 
-    def note_failed_stow(self, problem: str) -> bool:
-        """Whether the tracker is now held, so that nothing pushes at a jam, or moves when it is freed."""
+    def note_failed_stow(self, problem: str) -> None:
+        """The last try holds the tracker, so that nothing pushes at a jam, or moves when it is freed."""
         with self.changing(None) as status:
             status.failed_stows += 1
-        if status.failed_stows < MOST_STOW_TRIES:
-            return False
-        self.stop(f"A stow failed {MOST_STOW_TRIES} times. {problem}")
-        return True
+        if status.failed_stows >= MOST_STOW_TRIES:
+            self.stop(f"A stow failed {MOST_STOW_TRIES} times. {problem}")
 
     def to_dict(self, status: Status | None = None) -> dict[str, Any]:
         status = status or self.read()
@@ -192,6 +195,10 @@ class Interlock:
             "tracker_crash": status.crash,
         }
         return [Notice(code, text) for code, text in texts.items() if text]
+
+    def tag(self, why: str, who: str = "") -> Tag:
+        now = now_or(self._clock, datetime.now(UTC))
+        return Tag(why=_one_line(why), who=_one_line(who), since=now.replace(microsecond=0))
 
     def local_time(self, at: datetime) -> str:
         return f"{at.astimezone(self._zone):%Y-%m-%d %H:%M}"
@@ -230,7 +237,7 @@ class Interlock:
             _unsaved[self._files[-1]] = status
 
     def _halt(self, status: Status, why: str) -> None:
-        status.hold = tag = _tag(why)
+        status.hold = tag = self.tag(why)
         status.halts, status.halt_reason, status.failed_stows = _after(status.halts), tag.why, 0
 
     def _locked_text(self, status: Status) -> str:
@@ -266,7 +273,7 @@ class Permit:
             with self.interlock.changing(self._request) as status:
                 if refusal := self.refusal(status):
                     raise SweepRefused(refusal)
-                status.driving, status.is_attended = _tag(what), is_attended
+                status.driving, status.is_attended = self.interlock.tag(what), is_attended
                 status.crash = status.crash if self._request is Request.AUTOMATIC else None
             self._has_begun = True
 
@@ -296,15 +303,12 @@ def _after(number: int) -> int:
     return max(time.time_ns(), number + 1)
 
 
-def _tag(why: str, who: str = "") -> Tag:
-    def clean(text: str) -> str:
-        return " ".join(text.encode(errors="replace").decode().split())[:_LONGEST_TEXT]
-
-    return Tag(why=clean(why), who=clean(who), since=datetime.now(UTC).replace(microsecond=0))
+def _one_line(text: str) -> str:
+    return " ".join(text.encode(errors="replace").decode().split())[:_LONGEST_TEXT]
 
 
 def _is_by(lock: Tag, who: str) -> bool:
-    return lock.who.casefold() == " ".join(who.split()).casefold()
+    return lock.who.casefold() == _one_line(who).casefold()
 
 
 def _sentence(text: str) -> str:

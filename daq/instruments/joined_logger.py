@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from config.channels import Channel
+from config.channels import Channel, Radiometer
 from daq.instruments.logger_clock import clock_offset_s
 from drivers import InstrumentError
 from drivers.clock import Clock
@@ -104,7 +104,9 @@ class JoinedLogger:
 
     def _read_channels(self) -> None:
         for key, channel in self.channels.items():
-            reading, history = channel.read(), self._histories[key]
+            # A sweep cannot do without a radiometer. Any other channel costs only its own readings.
+            reading = channel.read() if isinstance(self._configs[key], Radiometer) else self._present(key)
+            history = self._histories[key]
             if reading.problem and not (history and history[-1][1].problem):
                 _log.warning("%s", reading.problem)
             history.append((self._clock.now().timestamp(), reading))

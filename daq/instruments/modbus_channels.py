@@ -27,10 +27,12 @@ def channels_of(station: Station, meters: Mapping[str, ModbusMeter]) -> dict[str
         register_map = source.register_map()
         settings = _line_settings(source, register_map)
         for other, theirs in users:
-            if line_of(theirs["address"]) == line_of(source.address) and _spoken(theirs) != _spoken(settings):
+            if line_of(theirs["address"]) == line_of(source.address) and _line_format(theirs) != _line_format(
+                settings
+            ):
                 raise ConfigError(
-                    f"Channel {key} and {other} share {source.address}, but one has {_spoken(settings)} and the "
-                    f"other {_spoken(theirs)}. Give both the same."
+                    f"Channel {key} and {other} share {source.address}, but one has {_line_format(settings)} and the "
+                    f"other {_line_format(theirs)}. Give both the same."
                 )
         users.append((f"channel {key}", settings))
         bus = buses.setdefault(line_of(source.address), bus_of(source, register_map))
@@ -59,7 +61,7 @@ def _line_settings(source: ModbusSource, register_map: ChannelMap) -> dict[str, 
     }
 
 
-def _spoken(settings: Mapping[str, Any]) -> str:
+def _line_format(settings: Mapping[str, Any]) -> str:
     if network_endpoint(settings["address"]):
         return f"{framing_of(settings['address']).upper()} framing"
     return ", ".join(f"{key} {settings[key]}" for key in _SERIAL_KEYS)

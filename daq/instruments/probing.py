@@ -68,11 +68,9 @@ def _logger(target: Target, driver: str, keys: tuple[str, ...], inputs: list[Inp
     return logger_driver(config, inputs, trace.current().clock(SystemClock()))
 
 
-def _told(diagnosis: Diagnosis) -> dict[str, Any]:
-    return {
-        "diagnosis": {name: value for name, (value, _) in diagnosis.readings.items()},
-        "warnings": [{"code": each.code, "message": each.message} for each in diagnosis.symptoms],
-    }
+def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
+    content = diagnosis.to_dict()
+    return {"diagnosis": content["readings"], "warnings": content["warnings"]}
 
 
 def _cr1000(target: Target) -> dict[str, Any]:
@@ -83,7 +81,7 @@ def _cr1000(target: Target) -> dict[str, Any]:
             **asdict(logger.identify()),
             "clock": logger.read_clock(),
             "record": asdict(logger.latest_record()),
-            **_told(logger.diagnose()),
+            **_diagnosis(logger.diagnose()),
         }
 
 
@@ -109,7 +107,7 @@ def _scanner(target: Target) -> dict[str, Any]:
     scanner = _logger(target, "34970a", ("visa_library",), inputs)
     assert isinstance(scanner, Scanner)
     with contextlib.closing(scanner):
-        found = {**asdict(scanner.identify()), "cards": scanner.cards(), **_told(scanner.diagnose())}
+        found = {**asdict(scanner.identify()), "cards": scanner.cards(), **_diagnosis(scanner.diagnose())}
         return found | ({"millivolts": scanner.latest_record().values} if inputs else {})
 
 
@@ -126,13 +124,8 @@ def _modbus_tracker(target: Target) -> dict[str, Any]:
         raise ConfigError(
             f"{file} has no [tracker.registers]. `heliodaq init DIR --tracker modbus` shows one."
         )
-    given = {
-        key: getattr(target, key)
-        for key in ("address", "baud_rate", "timeout_s", "unit_id", "parity", "stop_bits")
-    }
-    return _tracker(
-        modbus_tracker(config.model_copy(update={key: value for key, value in given.items() if value}))
-    )
+    given = target.given("address", "baud_rate", "timeout_s", "unit_id", "parity", "stop_bits")
+    return _tracker(modbus_tracker(config.model_copy(update=given)))
 
 
 def _manual_tracker(target: Target) -> dict[str, Any]:

@@ -7,6 +7,10 @@ from config.instruments import TrackerConfig
 from drivers.roles import Pose, Tracker, Travel
 
 
+def limits_of(config: TrackerConfig) -> Travel:
+    return Travel(config.azimuth_limits_deg, config.elevation_limits_deg)
+
+
 class TrackerAxes:
     def __init__(self, tracker: Tracker, config: TrackerConfig) -> None:
         self._tracker = tracker
@@ -21,18 +25,15 @@ class TrackerAxes:
     def travel(self) -> Travel:
         """What both the station file and the controller allow."""
         if self._travel is None:
-            own = self._tracker.travel()
-            limits = [self._config.azimuth_limits_deg, self._config.elevation_limits_deg]
-            if own:
-                ends = [
-                    self.from_controller(Pose(*end))
-                    for end in zip(own.azimuth_deg, own.elevation_deg, strict=True)
-                ]
+            travel = limits_of(self._config)
+            if own := self._tracker.travel():
                 if getattr(self._tracker, "has_end_stop_at_zero", False) and own.azimuth_deg[0] == 0:
                     self._require_clear_of_end_stop()
-                limits[0] = _overlap(limits[0], [end.azimuth_deg for end in ends], "azimuth")
-                limits[1] = _overlap(limits[1], [end.elevation_deg for end in ends], "elevation")
-            travel = Travel(*limits)
+                first, last = map(self.from_controller, map(Pose, own.azimuth_deg, own.elevation_deg))
+                travel = Travel(
+                    _overlap(travel.azimuth_deg, [first.azimuth_deg, last.azimuth_deg], "azimuth"),
+                    _overlap(travel.elevation_deg, [first.elevation_deg, last.elevation_deg], "elevation"),
+                )
             if not travel.contains(self.stow_pose()):
                 raise ConfigError(
                     "tracker.stow lies outside the controller's own limits. Choose a pose inside."
@@ -104,7 +105,7 @@ def park_pose(station: Station) -> Pose:
         )
     # Judged only here, so that a pose which nobody asks for keeps no station from starting.
     pose = Pose(park.azimuth_deg, park.elevation_deg)
-    if not Travel(station.tracker.azimuth_limits_deg, station.tracker.elevation_limits_deg).contains(pose):
+    if not limits_of(station.tracker).contains(pose):
         raise ConfigError("tracker.park lies outside the tracker's limits. Choose a pose inside.")
     return pose
 

@@ -44,15 +44,16 @@ class WindGauge:
         self._measured_s: float | None = None
         self._unchanged = (math.nan, 0.0)
         self._gusted_s = -math.inf
-        self._is_after_gale = False
+        self._was_high = False
 
     def measure(self) -> None:
+        # Taken first, so that a stall cannot make an old reading count as fresh.
+        config, now_s = self._config, self._monotonic()
         try:
             speed_m_s = self._fresh_speed_m_s()
         except (InstrumentError, AddressError) as error:
             self._note_failure(str(error))
             return
-        config, now_s = self._config, self._monotonic()
         self.speed_m_s, self.problem, self._measured_s = speed_m_s, None, now_s
         is_waiting = now_s - self._gusted_s < config.calm_for_s
         if speed_m_s > config.stow_above_m_s:
@@ -66,7 +67,7 @@ class WindGauge:
             self.state = "high"
         else:
             self.danger, self.state = None, "calm"
-        self._is_after_gale = self.state == "high"
+        self._was_high = self.state == "high"
 
     def _note_failure(self, problem: str) -> None:
         now_s = self._monotonic()
@@ -78,8 +79,8 @@ class WindGauge:
             self.danger = f"The wind cannot be measured. {problem}"
         if is_silent:
             self.state = "dead"
-            # Time without a reading does not count towards the calm that must follow a gale.
-            self._gusted_s = now_s if self._is_after_gale else self._gusted_s
+            # Time without a reading does not count towards the calm that must follow high wind.
+            self._gusted_s = now_s if self._was_high else self._gusted_s
 
     def _fresh_speed_m_s(self) -> float:
         record = self._logger.latest_record()

@@ -37,7 +37,7 @@ class TrackerKeeper:
         self.condition = Condition("tracker", outbox.journal, settings.watch_s, settings.max_backoff_s)
         self.on_request: Callable[[], None] = lambda: None
         self.alarm: str | None = None
-        self.interlock = Interlock(station)
+        self.interlock = Interlock(station, outbox.journal.clock.source)
         self._last_move: Literal["arrived", "failed", "halted"] | None = None
         self._parking: SweepControl | None = None
         self._noted: dict[str, str] = {}

@@ -61,7 +61,7 @@ def move(
         return (stow_tracker if action == "stow" else park_tracker)(station, station_clock(station), control)
     except InstrumentError as error:
         # Whoever asked is about to look for the cause, and a service that starts must not try again meanwhile.
-        Interlock(station).stop(str(error))
+        Interlock(station, station_clock(station)).stop(str(error))
         raise InstrumentError(f"{error} It is held.") from None
 
 

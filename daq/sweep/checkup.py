@@ -12,7 +12,7 @@ from daq.errors import StoreError, SweepRefused
 from daq.instruments.building import Drivers, tracker_of
 from daq.instruments.checking import Checkup, Finding, check_station
 from daq.instruments.interlock import Interlock
-from daq.instruments.tracker_axes import TrackerAxes
+from daq.instruments.tracker_axes import TrackerAxes, limits_of
 from daq.store.sweeps import SweepStore
 from daq.sweep.plan import Planner
 from daq.sweep.safety import make_tracker_safe
@@ -33,12 +33,10 @@ def check_with_tracker(
     """It starts no move, and stops one that a crash left under way."""
     if station.tracker is None:
         return check_station(station, drivers, clock, turn)
-    interlock, motor = (
-        Interlock(station),
-        None if isinstance(drivers.tracker, ManualTracker) else drivers.tracker,
-    )
+    interlock = Interlock(station)
+    motor = None if isinstance(drivers.tracker, ManualTracker) else drivers.tracker
     with turn(drivers.tracker):
-        has_crashed = _clear_up(station, interlock, clock, motor, open_store)
+        has_crashed = _recover_from_crash(station, interlock, clock, motor, open_store)
     checkup = check_station(station, drivers, clock, turn)
     finding = next(finding for finding in checkup.findings if finding.role == "tracker")
     warnings = interlock.notices()
@@ -65,7 +63,7 @@ def planner_for_controller(station: Station) -> tuple[Planner, list[Notice] | No
     return Planner(station, travel), _narrowing(station, travel)
 
 
-def _clear_up(
+def _recover_from_crash(
     station: Station,
     interlock: Interlock,
     clock: Clock,
@@ -96,7 +94,7 @@ def _judge_travel(finding: Finding, station: Station, travel: Travel, now: datet
 
 
 def _narrowing(station: Station, travel: Travel) -> list[Notice]:
-    if travel == Planner(station).travel:
+    if travel == limits_of(station.rig().tracker):
         return []
     (west, east), (low, high) = travel.azimuth_deg, travel.elevation_deg
     message = (

@@ -4,7 +4,6 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -25,12 +24,12 @@ from daq.sweep.plan import Planner, SweepPlan
 from daq.sweep.positioner import Positioner
 from daq.sweep.recorder import Recorder
 from daq.sweep.resume import Resumption
-from daq.sweep.safety import NOT_STOWED, come_to_rest, in_charge, recover, stow_tracker, with_safety
+from daq.sweep.safety import NOT_STOWED, come_to_rest, drive, in_charge, recover, with_safety
 from daq.sweep.samples import phase_name
 from daq.sweep.stepper import Stepper
 from daq.sweep.writer import Ending, SweepWriter
 from drivers import InstrumentError
-from drivers.clock import Clock
+from drivers.clock import Clock, now_or
 from drivers.manual import ManualTracker
 
 _WATCH_S = 0.05
@@ -71,11 +70,10 @@ def run_sweep(
     What goes wrong before anything moves is raised. After that, the tracker is stopped first, and the
     ending is stored and returned.
     """
-    control, interlock = control or SweepControl(), Interlock(station)
+    control, interlock = control or SweepControl(), Interlock(station, clock)
     pointing = Pointing(station, declination_deg(station.site, clock.now()))
-    with contextlib.ExitStack() as lock:
-        lock.enter_context(in_charge(station, control, Request.AUTOMATIC if unattended else Request.MOVE))
-        with _stowing_on_failure(station, instruments, clock, control, lock):
+    with in_charge(station, clock, control, Request.AUTOMATIC if unattended else Request.MOVE):
+        with _stowing_on_failure(station, instruments, clock, control):
             recover(station, _positioner(station, instruments, pointing, clock, control), clock, store)
             crash = interlock.read().crash
             resumption = None if resume is None else Resumption(store.load(resume), station)
@@ -88,6 +86,7 @@ def run_sweep(
             calibrated(station, instruments.logger.latest_record().values)
             if resumption:
                 resumption.require_same_bench(station, identities)
+                resumption.require_later_times(clock.now(), clock_offset_s(instruments.logger, clock))
                 resumption.require_similar_sun(clock.now())
                 planner = Planner(
                     station, positioner.travel(), angles=resumption.angles, turn=resumption.turn
@@ -98,10 +97,8 @@ def run_sweep(
             else:
                 planner = Planner(station, positioner.travel())
                 plan = planner.plan(clock.now(), positioner.position())
-                sweep_id, started = (
-                    store.begin(_header(station, plan, identities, operator, notes)),
-                    plan.start,
-                )
+                header = _header(station, plan, identities, operator, notes)
+                sweep_id, started = store.begin(header), header.started
         control.activity, control.is_attended = f"sweep {sweep_id}", station.sweep.shade
         writer = SweepWriter(station, store, sweep_id, started)
         recorder = Recorder(station, instruments, clock, writer)
@@ -150,17 +147,10 @@ def run_sweep(
                 with contextlib.suppress(InstrumentError, StoreError):
                     check_clock("after")
             stored = writer.finish(
-                Ending(ending.state, reason, _now(clock, plan.start), stopped), clock, control
+                Ending(ending.state, reason, now_or(clock, plan.start), stopped), clock, control
             )
     notices = stepper.notices | ({"database_away": writer.problem} if writer.problem else {})
     return SweepOutcome(sweep_id, stored.state, stored.reason, stopped, stowed, notices)
-
-
-def _now(clock: Clock, otherwise: datetime) -> datetime:
-    """A simulated station's clock may be what failed."""
-    with contextlib.suppress(InstrumentError):
-        return clock.now()
-    return otherwise
 
 
 def _positioner(
@@ -173,11 +163,7 @@ def _positioner(
 
 @contextlib.contextmanager
 def _stowing_on_failure(
-    station: Station,
-    instruments: Instruments,
-    clock: Clock,
-    control: SweepControl,
-    lock: contextlib.ExitStack,
+    station: Station, instruments: Instruments, clock: Clock, control: SweepControl
 ) -> Iterator[None]:
     """A stow that was asked for must not be lost because the sweep never began."""
     try:
@@ -186,9 +172,8 @@ def _stowing_on_failure(
         tracker = instruments.tracker
         control.heed_interlock()
         if control.stow_reason and not control.halt_reason and not isinstance(tracker, ManualTracker):
-            lock.close()
             try:
-                stow_tracker(station, clock, control, tracker=tracker)
+                drive(station, clock, control, tracker)
             except InstrumentError as failure:
                 raise InstrumentError(f"{error} {failure}") from error
         raise

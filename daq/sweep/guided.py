@@ -4,6 +4,7 @@ import math
 
 from config import Station
 from daq.instruments import geometry
+from daq.instruments.tracker_axes import limits_of
 from daq.store.sweeps import SweepState
 from daq.sweep.control import SweepControl, SweepEnded
 from daq.sweep.heading import Pointing
@@ -44,7 +45,7 @@ class GuidedPositioner:
         self.guidance: Guidance | None = None
 
     def travel(self) -> Travel:
-        return Travel(self._config.azimuth_limits_deg, self._config.elevation_limits_deg)
+        return limits_of(self._config)
 
     def position(self) -> Pose | None:
         pose = self._pointing.pose()
@@ -81,7 +82,7 @@ class GuidedPositioner:
             or geometry.apart_deg(pose, self._anchor) > self._config.tolerance_deg / 2
         )
 
-    def tolerate_unrest(self, times: int) -> None:
+    def check_disturbances(self, times: int) -> None:
         if times >= _TRIES_AT_A_STEP:
             raise InstrumentError(
                 "The modules keep moving while they are measured. Clamp the tracker, or raise tracker.tolerance_deg."

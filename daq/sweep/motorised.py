@@ -18,7 +18,7 @@ _STILL_DEG = 0.05
 _STALL_S = 8.0
 _STOP_ATTEMPTS = 3
 _ASTRAY_DEG = 5.0
-_MOVED_TWICE = 2
+_TRIES_AT_A_STEP = 2
 # Polls are half a second apart. Beyond this, the process was suspended or waited for another instrument.
 _UNWATCHED_S = 5.0
 
@@ -76,8 +76,8 @@ class MotorisedPositioner:
         slack_deg = max(self._config.tolerance_deg / 2, self._still_deg)
         return self._resting is None or distance_deg(self.position(), self._resting) > slack_deg
 
-    def tolerate_unrest(self, times: int) -> None:
-        if times >= _MOVED_TWICE:
+    def check_disturbances(self, times: int) -> None:
+        if times >= _TRIES_AT_A_STEP:
             raise InstrumentError(
                 "The tracker keeps moving while it should be at rest. "
                 "Turn off its own sun tracking, and any other program that drives it."

@@ -14,6 +14,7 @@ from config import Station, SweepSettings
 from config.place import site_doubt
 from daq.errors import SweepRefused
 from daq.instruments.geometry import sun_pose
+from daq.instruments.tracker_axes import limits_of
 from daq.sweep.limits import blocking_limit
 from drivers.roles import Pose, Travel
 
@@ -162,8 +163,7 @@ class Planner:
         self._rig = station.rig()
         self._site = station.site
         self._settings = station.sweep
-        tracker = self._rig.tracker
-        self.travel = travel or Travel(tracker.azimuth_limits_deg, tracker.elevation_limits_deg)
+        self.travel = travel or limits_of(self._rig.tracker)
 
     def plan(self, start: datetime, position: Pose | None = None) -> SweepPlan:
         stow = self._rig.tracker.stow

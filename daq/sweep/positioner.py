@@ -33,7 +33,7 @@ class Positioner(Protocol):
     def has_moved(self) -> bool:
         """Since the step was reached."""
 
-    def tolerate_unrest(self, times: int) -> None:
+    def check_disturbances(self, times: int) -> None:
         """Raise if a step that was disturbed this often is not worth another try."""
 
     def stow(self, wait: Wait) -> bool:

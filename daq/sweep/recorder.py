@@ -46,12 +46,12 @@ class Recorder:
     def poll(self, tracker: Pose | None) -> tuple[list[PoseReading], list[dict[str, float]]]:
         """Returns what is new: the sensor's reading, and the calibrated records."""
         poses = []
-        if matrix := self._patiently("orientation", self._instruments.orientation.read_matrix):
+        if matrix := self._read_or_skip("orientation", self._instruments.orientation.read_matrix):
             axes = (tracker.azimuth_deg, tracker.elevation_deg) if tracker else (None, None)
             poses.append(PoseReading(self._clock.now(), matrix, *axes))
         records = []
         try:
-            records = self._patiently("logger", self._instruments.logger.new_records) or []
+            records = self._read_or_skip("logger", self._instruments.logger.new_records) or []
         finally:
             self.writer.add(records=records, poses=poses)
         self.poses += poses
@@ -74,7 +74,7 @@ class Recorder:
         found = (values[channel] for time, values in self._readings if start <= time <= end)
         return [value for value in found if math.isfinite(value)]
 
-    def _patiently(self, role: str, read: Callable[[], ReplyT]) -> ReplyT | None:
+    def _read_or_skip(self, role: str, read: Callable[[], ReplyT]) -> ReplyT | None:
         """A dropped link is worth another try, since drivers reconnect and lose nothing."""
         try:
             reply = read()
@@ -102,7 +102,9 @@ class Recorder:
                 "Make its table larger, and check its power and that no other program resets it."
             )
         if suspect:
-            offset_s = self._patiently("clock", lambda: clock_offset_s(self._instruments.logger, self._clock))
+            offset_s = self._read_or_skip(
+                "clock", lambda: clock_offset_s(self._instruments.logger, self._clock)
+            )
             step_s = 0.0 if offset_s is None else offset_s - self._logger_offset.total_seconds()
             if abs(step_s) > _CLOCK_STEP_S:
                 raise InstrumentError(

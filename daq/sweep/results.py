@@ -19,7 +19,6 @@ from analysis.aoi import (
 )
 from analysis.aoi.inputs import FD_NOT_STATED, U_FD_NOT_STATED
 from config import Station
-from config.loading import validate
 from daq.instruments.calibration import overdue_calibrations
 from daq.instruments.recalibration import BUDGET_KEYS, radiometers_of, recalibrated
 from daq.store.specimens import described
@@ -27,7 +26,7 @@ from daq.store.sweeps import StoredSweep, SweepState, Verdict
 from daq.sweep.instrument_notes import instrument_notices, with_tracker_pointing
 from daq.sweep.module_watch import without_dead_channels
 from daq.sweep.plan import recommend_dwell_behind, target_angles
-from daq.sweep.samples import SweepSamples, sittings, sweep_samples
+from daq.sweep.samples import SweepSamples, sittings, station_of, sweep_samples
 
 _LARGE_HEADING_CORRECTION_DEG = 15.0
 _HIGH_SUN_DEG = 75.0
@@ -71,7 +70,7 @@ def analyse_stored(
     calibration: a station whose calibrations and module data replace those stored with the sweep.
     analyse: stands in for `analyse_sweep`, to change the method or the budget.
     """
-    stored = validate(Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}")
+    stored = station_of(sweep)
     station, mismatches = recalibrated(stored, calibration) if calibration else (stored, [])
     is_recalibrated = station != stored
     if calibration and calibration.laboratory:
@@ -132,7 +131,7 @@ def _warnings(sweep: StoredSweep, station: Station, samples: SweepSamples) -> It
     yield from _pointing(sweep, station, samples)
     yield from instrument_notices(sweep, station, samples.table)
     yield from overdue_calibrations(station, sweep.header.started.astimezone(station.site.zone).date())
-    yield from _unproven_beam(samples)
+    yield from _constant_beam(samples)
     parts = [sitting for sitting in sittings(sweep) if sitting.dwells]
     if len(parts) > 1:
         yield Notice(
@@ -150,7 +149,7 @@ def _warnings(sweep: StoredSweep, station: Station, samples: SweepSamples) -> It
         )
 
 
-def _unproven_beam(samples: SweepSamples) -> Iterator[Notice]:
+def _constant_beam(samples: SweepSamples) -> Iterator[Notice]:
     """Under a steady sky a coarse instrument cannot be told from a frozen one, so the sweep went on."""
     table = samples.table
     if table["dwell"].nunique() > 2 and table["edni"].nunique() == 1:

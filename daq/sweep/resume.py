@@ -1,19 +1,20 @@
 """What a sweep that ended early still lacks, and whether its rest may be measured now."""
 
 import contextlib
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from analysis import InputError
 from config import Station
-from config.loading import validate
 from daq.errors import SweepRefused
 from daq.instruments.geometry import sun_pose
+from daq.instruments.logger_clock import may_correct
 from daq.store.sweeps import StoredSweep, SweepState, Verdict
 from daq.sweep.module_watch import without_dead_channels
 from daq.sweep.plan import target_angles
-from daq.sweep.samples import sittings, sweep_samples
+from daq.sweep.samples import sittings, station_of, sweep_samples
 
 # The new reference takes out a change of gain. These bound what it cannot: another share of diffuse light, and
 # another view of the sky and the ground, since the modules' tilt follows the sun's height.
@@ -31,9 +32,7 @@ class Resumption:
 
     def __init__(self, sweep: StoredSweep, station: Station) -> None:
         self.sweep = sweep
-        self._then = then = validate(
-            Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}"
-        )
+        self._then = then = station_of(sweep)
         if then.name != station.name:
             raise self._refusal(f"It was made on station {then.name}, not {station.name}.")
         least_ratio = min(then.sweep.min_direct_ratio, station.sweep.min_direct_ratio)
@@ -61,10 +60,20 @@ class Resumption:
                 f"The modules or calibrations have changed since: {', '.join(changed)}. {_ANEW}"
             )
 
-    def require_similar_sun(self, now: datetime) -> None:
-        sweep, site = self.sweep, self._then.site
+    def require_later_times(self, now: datetime, logger_offset_s: float) -> None:
+        """Readings are joined by time, so those of two sittings must not bear the same."""
+        sweep = self.sweep
         if now < max([sweep.header.started, *(pose.time for pose in sweep.poses[-1:])]):
             raise self._refusal("Its readings are later than this computer's clock. Check the clock.")
+        kept_s = 0.0 if may_correct(self.station.rig().logger, logger_offset_s) else logger_offset_s
+        if sweep.records and (wait_s := (sweep.records[-1].time - now).total_seconds() - kept_s) > 0:
+            raise self._refusal(
+                "The logger's clock was set back since, so new records would bear the times of its own. "
+                f"Wait {math.ceil(wait_s / 60):,} minutes, or start a new sweep."
+            )
+
+    def require_similar_sun(self, now: datetime) -> None:
+        sweep, site = self.sweep, self._then.site
         if self._reference:
             began = next(dwell.usable_from for dwell in sweep.dwells if dwell.verdict is Verdict.GOOD)
             then_deg, now_deg = (sun_pose(site, at).elevation_deg for at in (began, now))
@@ -111,7 +120,9 @@ class Resumption:
         angles = [0.0]
         for aoi_deg in target_angles(settings):
             done[aoi_deg] -= 1
-            if done[aoi_deg] < 0 if aoi_deg else angles[-1]:
+            # A return to the sun closes each side on which an angle is measured.
+            is_wanted = angles[-1] != 0 if aoi_deg == 0 else done[aoi_deg] < 0
+            if is_wanted:
                 angles.append(aoi_deg)
         if angles == [0.0] and self.sweep.header.state is SweepState.COMPLETE:
             raise self._refusal("It is complete, and lacks no angle.")

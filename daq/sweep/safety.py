@@ -40,7 +40,7 @@ def make_tracker_safe(
     `tracker` is a driver to use in place of a new one, as on a shared serial line. It is left open.
     `patience_s` is how long another process may take to let go of the tracker.
     """
-    interlock = Interlock(station)
+    interlock = Interlock(station, clock)
     with sole_driver(station, patience_s), _motor(station, clock, SweepControl(), tracker) as positioner:
         stopped = positioner.make_safe() if positioner else None
         _note_crash(interlock, stopped)
@@ -58,22 +58,26 @@ def stow_tracker(
     It counts as a person's request, so it ends a hold. A tracker that fails to get there is stopped, and
     InstrumentError says why.
     """
-    return _drive(station, clock, control or SweepControl(), tracker, None)
+    control = control or SweepControl()
+    with in_charge(station, clock, control, Request.MOVE):
+        return drive(station, clock, control, tracker)
 
 
 def park_tracker(
     station: Station, clock: Clock, control: SweepControl | None = None, *, tracker: Tracker | None = None
 ) -> bool:
     """As `stow_tracker`, to the pose `tracker.park`. The tracker is held from the start, and stays held."""
-    return _drive(station, clock, control or SweepControl(), tracker, park_pose(station))
+    control, pose = control or SweepControl(), park_pose(station)
+    with in_charge(station, clock, control, Request.PARK):
+        return drive(station, clock, control, tracker, pose)
 
 
 @contextlib.contextmanager
-def in_charge(station: Station, control: SweepControl, request: Request) -> Iterator[None]:
+def in_charge(station: Station, clock: Clock, control: SweepControl, request: Request) -> Iterator[None]:
     """Holds the tracker's lock, with leave to move. A hold that the ending calls for is set before it lets go."""
     with sole_driver(station):
         is_own = control.permit is None
-        control.permit = permit = control.permit or Interlock(station).ask(request)
+        control.permit = permit = control.permit or Interlock(station, clock).ask(request)
         try:
             yield
         finally:
@@ -91,7 +95,7 @@ def come_to_rest(control: SweepControl) -> None:
 
 def recover(station: Station, positioner: Positioner, clock: Clock, store: SweepStore | None) -> None:
     """Before a move: if the last driver's process died, the tracker must first be seen at rest."""
-    interlock, stopped = Interlock(station), None
+    interlock, stopped = Interlock(station, clock), None
     if was_driven := interlock.read().driving:
         stopped = positioner.make_safe()
         _note_crash(interlock, stopped)
@@ -108,17 +112,16 @@ def with_safety(reason: str, stopped: bool | None) -> str:
     return f"{reason} {NOT_STOPPED}".strip() if stopped is False else reason
 
 
-def _drive(
-    station: Station, clock: Clock, control: SweepControl, tracker: Tracker | None, park: Pose | None
+def drive(
+    station: Station, clock: Clock, control: SweepControl, tracker: Tracker | None, park: Pose | None = None
 ) -> bool:
+    """To the stow pose, or to `park`. Only while `in_charge`."""
+
     def wait() -> None:
         clock.sleep(POLL_S)
         control.raise_if_halted()
 
-    with (
-        in_charge(station, control, Request.PARK if park else Request.MOVE),
-        _motor(station, clock, control, tracker) as positioner,
-    ):
+    with _motor(station, clock, control, tracker) as positioner:
         if positioner is None:
             return False
         recover(station, positioner, clock, None)

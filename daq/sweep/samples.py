@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis import InputError
 from config import Station
+from config.loading import validate
 from daq.instruments.calibration import calibrated
 from daq.instruments.geometry import apart_deg, sun_pose
 from daq.store.sweeps import ClockCheck, Dwell, PoseReading, StoredSweep, Verdict
@@ -32,6 +33,11 @@ class Sitting:
 
     clock_checks: dict[str, ClockCheck]
     dwells: list[Dwell]
+
+
+def station_of(sweep: StoredSweep) -> Station:
+    """As it is stored with the sweep."""
+    return validate(Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}")
 
 
 def phase_name(phase: str, sitting: int) -> str:

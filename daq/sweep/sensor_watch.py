@@ -7,6 +7,7 @@ from statistics import median
 
 from config import Station
 from daq.instruments.geometry import apart_deg
+from daq.sweep.sky import NO_BEAM_W_M2
 from drivers import InstrumentError
 from drivers.roles import Matrix, Pose
 
@@ -25,7 +26,6 @@ _LARGEST_GAP_DEG = 10.0
 _FOLLOWED_SHARE = 0.25
 _TELLING_TURN_DEG = 3.0
 _TELLING_BEAM_W_M2, _TELLING_BEAM_IF_EQUAL_W_M2 = 100.0, 10.0
-NO_BEAM_W_M2 = 50.0
 # No sky is this bright without a beam; nor nearly as bright as it was facing the clear sun.
 _SUNLIT_W_M2, _SUNLIT_SHARE = 700.0, 0.9
 
@@ -61,7 +61,7 @@ class SensorWatch:
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._radiometers = {key: each for key, each in station.channels().items() if key in _NAMES}
+        self._radiometers = station.rig().radiometers.by_key()
         self._repeats = {key: _Repeats() for key in self._radiometers}
         self._matrices = _Repeats()
         self._last_poses: tuple[Pose, Pose] | None = None
@@ -150,10 +150,6 @@ class SensorWatch:
             self._sunlit_w_m2 = min(_SUNLIT_W_M2, _SUNLIT_SHARE * plane_w_m2)
         for key, values in series_w_m2.items():
             self._repeats[key].learn(values)
-
-    @property
-    def radiometers(self) -> list[str]:
-        return list(self._radiometers)
 
     def _is_digital(self, key: str) -> bool:
         return self._radiometers[key].modbus is not None

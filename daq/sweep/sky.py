@@ -8,7 +8,7 @@ HOLD_BELOW = 0.95
 RESUME_ABOVE = 0.97
 CLEAR_FOR_S = 10.0
 _LARGEST_SWING = 0.03
-_FAINTEST_BEAM_W_M2 = 50.0
+NO_BEAM_W_M2 = 50.0
 
 
 class SkyWatch:
@@ -28,7 +28,7 @@ class SkyWatch:
         return bool(dni_w_m2) and self._is_clear(dni_w_m2, RESUME_ABOVE)
 
     def _is_clear(self, dni_w_m2: Sequence[float], share: float) -> bool:
-        if max(self._clear_w_m2, *dni_w_m2) < _FAINTEST_BEAM_W_M2:
+        if max(self._clear_w_m2, *dni_w_m2) < NO_BEAM_W_M2:
             # Overcast from the start: there is no passing cloud to wait out. The sky ratio refuses it.
             return True
         swing_w_m2 = max(dni_w_m2) - min(dni_w_m2)
@@ -37,4 +37,4 @@ class SkyWatch:
 
 def direct_ratio(dni_w_m2: Sequence[float], global_normal_w_m2: Sequence[float]) -> float:
     total_w_m2 = median(global_normal_w_m2)
-    return max(median(dni_w_m2), 0.0) / total_w_m2 if total_w_m2 >= _FAINTEST_BEAM_W_M2 else 0.0
+    return max(median(dni_w_m2), 0.0) / total_w_m2 if total_w_m2 >= NO_BEAM_W_M2 else 0.0

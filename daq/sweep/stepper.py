@@ -17,8 +17,8 @@ from daq.sweep.positioner import POLL_S, Positioner
 from daq.sweep.recorder import Recorder
 from daq.sweep.resume import Resumption
 from daq.sweep.screen import Screen
-from daq.sweep.sensor_watch import NO_BEAM_W_M2, SensorWatch
-from daq.sweep.sky import CLEAR_FOR_S, SkyWatch, direct_ratio
+from daq.sweep.sensor_watch import SensorWatch
+from daq.sweep.sky import CLEAR_FOR_S, NO_BEAM_W_M2, SkyWatch, direct_ratio
 from drivers import InstrumentError
 from drivers.clock import Clock
 
@@ -98,7 +98,7 @@ class Stepper:
                 give_up_s = give_up_s or self.clock.monotonic() + self._settings.max_hold_s
                 self._hold_for_sky(give_up_s)
             elif verdict is Verdict.MOVED:
-                self.positioner.tolerate_unrest(moves := moves + 1)
+                self.positioner.check_disturbances(moves := moves + 1)
 
     def _aim(self, aoi_deg: float) -> Step | None:
         position = self.positioner.position() or self.plan.steps[0].pose
@@ -206,13 +206,13 @@ class Stepper:
 
     def _judge(self, step: Step, start: datetime, end: datetime) -> Verdict:
         """Raises for a sensor that no longer measures, so that its dwell is never stored as good."""
-        edni_w_m2, epoa_w_m2 = (self._irradiance(channel, start, end) for channel in ("edni", "epoa"))
+        series = {key: self._irradiance(key, start, end) for key in self.station.rig().radiometers.by_key()}
+        edni_w_m2 = series["edni"]
         if self.pointing.is_zeroed:
             self._check_pointing(start, end)
-        self._sensors.check_beam(edni_w_m2, epoa_w_m2)
+        self._sensors.check_beam(edni_w_m2, series["epoa"])
         if not self._sky.accepts(edni_w_m2):
             return Verdict.CLOUD
-        series = {key: self.recorder.series(key, start, end) for key in self._sensors.radiometers}
         self._sensors.check_light(step.aoi_deg, series)
         if len(self._modules.dead) == len(self.station.modules) and max(edni_w_m2) > NO_BEAM_W_M2:
             raise InstrumentError(f"No module is left to measure. {self._modules.faults} Check the wiring.")

@@ -116,7 +116,7 @@ class SweepWriter:
                 self._keep_aside(last)
         self._thread.join()
         try:
-            self._insist(clock, control)
+            self._store_rest(clock, control)
         except StoreError as error:
             self.problem = str(error)
             return self._give_up(last, self.problem)
@@ -150,7 +150,7 @@ class SweepWriter:
             if not stored:
                 self._closing.wait(_RETRY_S)
 
-    def _insist(self, clock: Clock, control: SweepControl) -> None:
+    def _store_rest(self, clock: Clock, control: SweepControl) -> None:
         waited_s = 0.0
         while True:
             began_s = time.monotonic()

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from config import ConfigError, Station, load_station
-from config.crbasic import crbasic_program
+from config.crbasic import logger_program
 from config.examples import example_station
 from config.loading import parse_station
 
@@ -90,7 +90,7 @@ def test_windows_1252_is_read_and_other_bytes_are_refused(tmp_path):
 
 def test_the_program_measures_and_stores_every_channel():
     station = parse_station(EXAMPLE)
-    program = crbasic_program(station)
+    program = logger_program(station).text
     for channel in station.channels().values():
         assert f"Sample(1,{channel.field},IEEE4)" in program
         assert len(re.findall(rf"(VoltDiff|TCDiff)\({channel.field},", program)) == 1
@@ -98,7 +98,7 @@ def test_the_program_measures_and_stores_every_channel():
 
 
 def test_the_program_steps_past_unused_multiplexer_sets():
-    program = crbasic_program(parse_station(edited('"mux5"', '"mux7"')))
+    program = logger_program(parse_station(edited('"mux5"', '"mux7"'))).text
     assert program[: program.index("TCDiff(Tc_5")].count("PulsePort") == 7
 
 
@@ -113,7 +113,7 @@ def test_the_program_steps_past_unused_multiplexer_sets():
 )
 def test_wiring_that_a_cr1000_cannot_measure_is_refused(old, new, message):
     with pytest.raises(ConfigError, match=message):
-        crbasic_program(parse_station(edited(old, new)))
+        logger_program(parse_station(edited(old, new)))
 
 
 def test_the_docs_list_every_key():

@@ -1,6 +1,6 @@
 import pytest
 
-from config.crbasic import crbasic_program
+from config.crbasic import logger_program
 from config.examples import example_station
 from config.loading import parse_station
 from tests.daq.service.rig import open_lab
@@ -41,7 +41,7 @@ def test_the_real_examples_comments_are_valid_once_uncommented():
     station = parse_station(head + "\n".join(lines))
     assert parse_station(text).meters == ()
     assert [meter.driver for meter in station.meters] == ["sunspec", "sdm630", "sdm120", "wattnode"]
-    assert "VoltDiff(Wind,1,mV5000,8" in crbasic_program(station)
+    assert "VoltDiff(Wind,1,mV5000,8" in logger_program(station).text
 
 
 @pytest.mark.parametrize(
