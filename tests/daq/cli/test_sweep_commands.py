@@ -1,17 +1,13 @@
 """The commands as a technician runs them."""
 
 import json
-import signal
-import sys
 from pathlib import Path
 
 import pytest
 
-from daq.store import Database, SweepState, SweepStore
 from tests.support.cli import heliodaq, started
 
-SHORT = ("--step", 30, "--max-aoi", 60, "--dwell", 15)
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+SHORT = ("--step", 20, "--max-aoi", 20, "--dwell", 10, "--no-behind")
 
 
 @pytest.fixture
@@ -22,18 +18,11 @@ def station(tmp_path):
 
 @pytest.fixture
 def endpoints(station):
+    text = station.read_text(encoding="utf-8")
+    station.write_text(text.replace("slew_deg_per_s = 3.0", "slew_deg_per_s = 20"), encoding="utf-8")
     with started("simulate", station) as process:
         ready = json.loads(process.stdout.readline())
         yield ready["endpoints"] | {f"{role} port": path for role, path in ready["serial_ports"].items()}
-
-
-def stored(station, sweep_id):
-    with Database(station.parent / "heliodaq.db") as database:
-        return SweepStore(database).load(sweep_id)
-
-
-def read_until(process, text):
-    assert any(text in line for line in process.stderr)
 
 
 def test_the_demo_measures_fd_and_its_intervals_hold_the_truth(tmp_path):
@@ -51,7 +40,7 @@ def test_the_demo_measures_fd_and_its_intervals_hold_the_truth(tmp_path):
     assert "Simulated" in Path(ran.json["report"]).read_text(encoding="utf-8")
 
 
-def test_probe_check_and_sweep_beside_a_simulator_in_another_process(station, endpoints, tmp_path):
+def test_probe_check_and_sweep_beside_a_simulator_in_another_process(station, endpoints):
     tracker = heliodaq("probe", "rotctld", endpoints["tracker"], "--json").json
     assert (tracker["azimuth"], tracker["elevation"]) == (180, 79)
     sensor = heliodaq(
@@ -63,34 +52,9 @@ def test_probe_check_and_sweep_beside_a_simulator_in_another_process(station, en
     checked = heliodaq("check", station, "--json")
     assert (checked.status, checked.json["ok"]) == (0, True)
 
-    swept = heliodaq("sweep", station, *SHORT, "--out", tmp_path / "out", "--json")
+    swept = heliodaq("sweep", station, *SHORT, "--json")
     assert (swept.status, swept.json["sweep_id"]) == (0, 1)
-    assert [point["aoi"] for point in swept.json["modules"][0]["points"]] == pytest.approx([0, 30, 60], abs=1)
-    assert (tmp_path / "out" / "f2.csv").is_file()
-
-
-@posix_only
-def test_one_process_drives_the_tracker_and_a_signal_or_a_crash_ends_its_sweep(station, endpoints):
-    with started("sweep", station, "--json") as first:
-        read_until(first, "[2/20]")
-        second = heliodaq("sweep", station)
-        assert (second.status, "Another heliodaq process" in second.err) == (2, True)
-        first.send_signal(signal.SIGTERM)
-        out, err = first.communicate()
-    assert (first.returncode, json.loads(out)["state"], "Traceback" in err) == (130, "stopped", False)
-    header = stored(station, 1).header
-    assert (header.reason, header.tracker_stopped) == ("Stopped by SIGTERM.", True)
-
-    with started("sweep", station) as killed:
-        read_until(killed, "[2/20]")
-    with started("sweep", station) as interrupted:
-        read_until(interrupted, "[1/20]")
-        interrupted.send_signal(signal.SIGINT)
-        assert interrupted.wait() == 130
-    crashed = stored(station, 2)
-    assert (crashed.header.state, crashed.header.tracker_stopped) == (SweepState.INTERRUPTED, True)
-    assert len(crashed.records) > 20
-    assert stored(station, 3).header.reason == "Stopped by Ctrl-C."
+    assert [point["aoi"] for point in swept.json["modules"][0]["points"]] == pytest.approx([0, 20], abs=1)
 
 
 def test_dry_run_needs_no_instrument_and_writes_nothing(station):
@@ -110,7 +74,8 @@ def test_dry_run_at_night_still_gives_the_best_time(station):
 def test_absent_instruments_are_a_fault_with_a_cure(station):
     checked = heliodaq("check", station, "--json")
     assert (checked.status, checked.json["ok"]) == (3, False)
-    assert not any(instrument["ok"] for instrument in checked.json["instruments"])
+    # Without the simulator's clock it may be night, when a silent inverter counts as asleep.
+    assert {each["name"] for each in checked.json["instruments"] if each["ok"]} <= {"roof"}
     swept = heliodaq("sweep", station)
     assert (swept.status, "heliodaq simulate" in swept.err) == (3, True)
 

@@ -1,39 +1,48 @@
-"""A sweep's own process: killed, cut off from its terminal, or out of disk."""
+"""A sweep's own process: killed, signalled, cut off from its terminal, or out of disk."""
 
 import contextlib
 import os
 import signal
 import sqlite3
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
 from daq.store import Database, SweepStore
 from tests.daq.service.rig import open_lab
+from tests.daq.sweep.checks import brisk
 from tests.support.cli import heliodaq, started
 from tests.support.serving import until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
-BRIEF = {"sweep": {"max_aoi_deg": 20, "dwell_s": 10}, "tracker": {"slew_deg_per_s": 20}}
+BRIEF = brisk(sweep={"max_aoi_deg": 20, "dwell_s": 12})
+
+
+def stored(lab):
+    with Database(lab.station.database) as database:
+        return SweepStore(database).load(1)
 
 
 def header(lab):
-    with Database(lab.station.database) as database:
-        return SweepStore(database).load(1).header
+    return stored(lab).header
 
 
 def test_a_crash_in_a_move_is_stopped_told_and_resumed(tmp_path):
-    with open_lab(tmp_path, sweep={"max_aoi_deg": 20}) as lab:
+    with open_lab(tmp_path, **BRIEF) as lab:
         mount = lab.world.mount
         lab.clock.is_held = lambda: mount.moves == 2
         with started("sweep", lab.file):
             until(lab.clock.is_held)
+            second = heliodaq("sweep", lab.file)
+            assert (second.status, "Another heliodaq process" in second.err) == (2, True)
         lab.clock.is_held = lambda: False
         assert (mount.is_moving, heliodaq("tracker", "status", lab.file).status) == (True, 3)
         checked = heliodaq("check", lab.file)
         assert (checked.status, "ended without warning during sweep 1" in checked.out) == (3, True)
         assert (mount.is_moving, header(lab).state) == (False, "interrupted")
+        assert len(stored(lab).records) >= 12
         with lab.browsing() as client:
             assert "ended without warning" in client.get("/meters").text
             assert 'id="resume"' in client.get("/history/1").text
@@ -44,7 +53,7 @@ def test_a_crash_in_a_move_is_stopped_told_and_resumed(tmp_path):
 
 
 def test_a_closed_terminal_exits_130_with_a_report(tmp_path):
-    with open_lab(tmp_path) as lab:
+    with open_lab(tmp_path, **brisk()) as lab:
         terminal, device = os.openpty()
         lab.clock.is_held = lambda: lab.world.mount.moves == 3
         with started("sweep", lab.file, "--out", tmp_path / "out", stdout=device, stderr=device) as process:
@@ -55,7 +64,28 @@ def test_a_closed_terminal_exits_130_with_a_report(tmp_path):
             process.send_signal(signal.SIGHUP)
             lab.clock.is_held = lambda: False
             assert process.wait(100) == 130
-        assert ((tmp_path / "out" / "report.html").is_file(), header(lab).state) == (True, "stopped")
+        assert {"report.html", "f2.csv"} <= {file.name for file in (tmp_path / "out").iterdir()}
+        assert header(lab).state == "stopped"
+
+
+@pytest.mark.parametrize(("name", "words"), [("SIGTERM", "SIGTERM"), ("SIGINT", "Ctrl-C")])
+def test_a_signal_stops_the_sweep_and_its_tracker(tmp_path, name, words):
+    with open_lab(tmp_path, **BRIEF) as lab:
+        number, move_to = signal.Signals[name], lab.world.mount.move_to
+
+        def signal_and_move(pose):
+            signal.pthread_kill(threading.main_thread().ident, number)
+            move_to(pose)
+
+        lab.world.mount.move_to = signal_and_move
+        # If the sweep failed to take the signal, this keeps it from ending the tests.
+        before = signal.signal(number, lambda *_: None)
+        try:
+            ran = heliodaq("sweep", lab.file, "--json")
+        finally:
+            signal.signal(number, before)
+        assert (ran.status, ran.json["state"]) == (130, "stopped")
+        assert (header(lab).reason, header(lab).tracker_stopped) == (f"Stopped by {words}.", True)
 
 
 def _drain(terminal):

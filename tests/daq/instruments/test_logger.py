@@ -12,10 +12,10 @@ from daq.sweep import analyse_stored
 from drivers.pakbus.messages import Command
 from drivers.pakbus.wire import pack_nsec
 from tests.daq.service.rig import open_lab
-from tests.daq.sweep.checks import assert_near_truth
+from tests.daq.sweep.checks import assert_near_truth, open_brisk_bench
 from tests.support.cli import heliodaq
 from tests.support.serving import until
-from tests.support.stations import open_bench, without_rig
+from tests.support.stations import without_rig
 
 TEN_HOURS_S = 36000
 AILING = {"Battery": 9.8, "SkippedScan": 5000, "WatchdogErrors": 3, "LithiumBattery": 2.1}
@@ -125,7 +125,7 @@ def test_the_compilers_message_is_shown(tmp_path):
 
 
 def test_a_sweep_leaves_a_far_off_clock_alone_and_keeps_the_diagnosis(tmp_path):
-    with open_bench(tmp_path, sweep={"max_aoi_deg": 20}) as bench:
+    with open_brisk_bench(tmp_path, sweep={"max_aoi_deg": 20}) as bench:
         bench.simulated.logger.status |= AILING
         move_clock(bench.simulated.logger, TEN_HOURS_S)
         bench.clock.sleep(2)

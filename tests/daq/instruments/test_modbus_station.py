@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from config import ConfigError, Station
-from config.crbasic import crbasic_program
+from config.crbasic import logger_program
 from config.examples import example_station
 from daq.instruments.building import Drivers
 from daq.instruments.calibration import calibrated
@@ -21,10 +21,10 @@ from drivers.clock import SimulatedClock
 from drivers.roles import Pose
 from simulators.station import SimulatedStation
 from tests.daq.service.rig import open_lab
-from tests.daq.sweep.checks import sampling_at
+from tests.daq.sweep.checks import brisk, moving_to, open_brisk_bench, sampling_at
 from tests.support.cli import heliodaq
 from tests.support.serving import until
-from tests.support.stations import digital_radiometers, once, open_bench, simulated_station
+from tests.support.stations import digital_radiometers, once, simulated_station, simulated_tables
 
 ONE_ANGLE = {"max_aoi_deg": 20, "dwell_s": 12}
 OWN_MAP = """
@@ -49,7 +49,9 @@ def codes(content):
 
 def test_a_sweep_holds_the_truth_within_its_intervals(tmp_path):
     sweep = {"max_aoi_deg": 80, "behind": True}
-    with open_bench(tmp_path, radiometers=digital_radiometers(), orientation=None, sweep=sweep) as bench:
+    with open_brisk_bench(
+        tmp_path, radiometers=digital_radiometers(), orientation=None, sweep=sweep
+    ) as bench:
         outcome, stored = bench.sweep()
     analysed = analyse_stored(stored)
     points = [
@@ -66,9 +68,7 @@ def test_a_sweep_holds_the_truth_within_its_intervals(tmp_path):
 def test_a_tracker_that_was_not_zeroed_is_doubted(tmp_path, error):
     sweep = {"step_deg": 40, "max_aoi_deg": 80, "dwell_s": 12, "behind": bool(error.azimuth_deg)}
     changes = {"radiometers": digital_radiometers("hukseflux"), "logger": {"driver": "34970a"}}
-    with open_bench(
-        tmp_path, **changes, orientation=None, tracker={"slew_deg_per_s": 20}, sweep=sweep
-    ) as bench:
+    with open_brisk_bench(tmp_path, **changes, orientation=None, sweep=sweep) as bench:
         bench.world.mount._pointing_error = error
         assert "tracker_zero_doubtful" in codes(analyse_stored(bench.sweep()[1], quick=True).to_dict())
 
@@ -83,7 +83,7 @@ def test_the_budget_says_what_the_missing_sensor_costs():
 
 
 def test_readings_are_joined_by_true_time_whatever_the_loggers_clock_says(tmp_path):
-    with open_bench(tmp_path, radiometers=digital_radiometers("hukseflux")) as bench:
+    with open_brisk_bench(tmp_path, radiometers=digital_radiometers("hukseflux")) as bench:
         logger, device, start = bench.instruments.logger, bench.simulated.channels["epoa"], bench.clock.now()
         device._irradiance_w_m2 = lambda: 10 * (bench.clock.now() - start).total_seconds()
         logger.adjust_clock(40.3)
@@ -106,7 +106,7 @@ def test_readings_are_joined_by_true_time_whatever_the_loggers_clock_says(tmp_pa
 
 
 def test_flagged_readings_are_left_out_of_a_sweep_and_counted(tmp_path):
-    with open_bench(tmp_path, radiometers=digital_radiometers(), sweep=ONE_ANGLE) as bench:
+    with open_brisk_bench(tmp_path, radiometers=digital_radiometers(), sweep=ONE_ANGLE) as bench:
         device, flagged = bench.simulated.channels["epoa"], []
 
         def flag_once(progress):
@@ -120,6 +120,17 @@ def test_flagged_readings_are_left_out_of_a_sweep_and_counted(tmp_path):
         True,
         True,
     )
+
+
+def test_a_module_whose_transducer_falls_silent_costs_only_itself(tmp_path):
+    (tmp_path / "input.toml").write_text(OWN_MAP)
+    source = digital_radiometers()["epoa"]["modbus"] | {"driver": str(tmp_path / "input.toml")}
+    digital, sound = simulated_tables()["modules"][:2]
+    modules = [digital | {"isc": {"field": "I", "modbus": source}}, sound]
+    with open_brisk_bench(tmp_path, modules=modules, sweep=ONE_ANGLE) as bench:
+        switch_off = bench.simulated.servers[f"channel:isc_{digital['name']}"].close
+        outcome, _ = bench.sweep(on_progress=once(moving_to(20), switch_off))
+    assert (outcome.state, list(outcome.notices)) == ("complete", ["module_channel_dead"])
 
 
 def test_check_and_the_service_use_flags_and_serial_numbers(tmp_path):
@@ -153,7 +164,7 @@ def test_a_labs_own_map_serves_a_current_and_a_temperature(tmp_path):
             values = calibrated(lab.station, drivers.logger.latest_record().values)
         true = lab.world.signals(lab.clock.now())
         assert (values["isc_m"], values["tc_m"]) == pytest.approx((true["isc_m"], true["tc_m"]), abs=0.051)
-        assert "Public I\n" not in crbasic_program(lab.station)
+        assert "Public I\n" not in logger_program(lab.station).text
         assert "current: " in heliodaq("probe", tmp_path / "input.toml", source["address"]).out
 
 
@@ -183,7 +194,7 @@ def test_millivolts_are_not_recalibrated_as_watts():
 
 
 def test_a_check_and_a_whole_sweep_replay_from_their_traces(tmp_path):
-    with open_lab(tmp_path, radiometers=digital_radiometers(), sweep=ONE_ANGLE) as lab:
+    with open_lab(tmp_path, **brisk(radiometers=digital_radiometers(), sweep=ONE_ANGLE)) as lab:
         checked = heliodaq("check", lab.file, "--json", "--trace", tmp_path / "check.jsonl")
         swept = heliodaq("sweep", lab.file, "--json", "--trace", tmp_path / "sweep.jsonl")
     assert heliodaq("check", lab.file, "--json", "--replay", tmp_path / "check.jsonl").json == checked.json

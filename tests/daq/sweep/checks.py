@@ -5,6 +5,17 @@ import pytest
 
 from daq.store.sweeps import Verdict
 from daq.sweep import analyse_stored
+from tests.support.stations import open_bench
+
+
+def brisk(**changes):
+    """These changes to a station, and a fast tracker with short dwells: a sweep costs by its simulated second."""
+    fast = {"sweep": {"dwell_s": 14}, "tracker": {"slew_deg_per_s": 20}}
+    return changes | {key: keys | changes.get(key, {}) for key, keys in fast.items()}
+
+
+def open_brisk_bench(folder, **changes):
+    return open_bench(folder, **brisk(**changes))
 
 
 def moving_to(aoi_deg):
@@ -20,7 +31,7 @@ def good_angles(sweep):
 
 
 def warning_codes(sweep):
-    return {warning.code for warning in analyse_stored(sweep).warnings} - {"behind_recommended"}
+    return {warning.code for warning in analyse_stored(sweep, quick=True).warnings} - {"behind_recommended"}
 
 
 def true_aoi_deg(bench, at):
@@ -32,7 +43,7 @@ def true_aoi_deg(bench, at):
 
 
 def assert_near_truth(bench, sweep, tolerance=0.01):
-    for module in analyse_stored(sweep).result.modules:
+    for module in analyse_stored(sweep, quick=True).result.modules:
         for point in module.points:
             true = bench.world.true_f2(module.name, point.aoi)
             assert point.f2 == pytest.approx(true, abs=max(tolerance, 2 * point.u))

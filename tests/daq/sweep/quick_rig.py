@@ -10,12 +10,11 @@ from functools import cache
 
 from daq.instruments import Instruments, geometry
 from daq.store import Database, SweepStore
-from daq.sweep import run_sweep
 from drivers import NoAnswer
 from drivers.clock import SimulatedClock
 from drivers.roles import Identity, Pose, Record, Travel
 from simulators.mount import Mount
-from tests.support.stations import empty_database, simulated_station, simulated_tables
+from tests.support.stations import Bench, empty_database, simulated_station, simulated_tables
 
 DIFFUSE_W_M2 = 80.0
 
@@ -122,7 +121,9 @@ class QuickRig:
                 volts = self._sticking(key, 0.003 * plane_w_m2 * self.soiling + self._noise(0.001))
                 raw[channel.field] = 1000 * (volts + channel.offset_v)
             else:
-                w_m2 = (plane_w_m2 if key == "epoa" else self.dni_w_m2) + self._noise(0.4)
+                w_m2 = {"epoa": plane_w_m2, "edni": self.dni_w_m2, "ediff": DIFFUSE_W_M2}[key] + self._noise(
+                    0.4
+                )
                 raw[channel.field] = self._sticking(key, w_m2) * channel.sensitivity_uv_per_w_m2 / 1000
         return Record(number, at, raw | {"Wind": self.wind_m_s + self._noise(0.05)})
 
@@ -153,12 +154,11 @@ class QuickBench:
     database: Database
     store: SweepStore
 
-    def sweep(self, station=None, **options):
-        rig = self.rig
-        outcome = run_sweep(
-            station or rig.station, Instruments(rig, rig, rig), self.store, rig.clock, **options
-        )
-        return outcome, self.store.load(outcome.sweep_id)
+    def __post_init__(self):
+        self.station, self.clock, self.world = self.rig.station, self.rig.clock, self.rig
+        self.instruments = Instruments(self.rig, self.rig, self.rig)
+
+    sweep = Bench.sweep
 
 
 @contextlib.contextmanager

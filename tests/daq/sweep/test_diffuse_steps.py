@@ -2,12 +2,12 @@
 
 from daq.store.sweeps import SweepState, Verdict
 from daq.sweep import Planner, analyse_stored
-from tests.daq.sweep.checks import assert_near_truth, good_angles, warning_codes
-from tests.support.stations import open_bench, simulated_station
+from tests.daq.sweep.checks import assert_near_truth, good_angles, open_brisk_bench, warning_codes
+from tests.support.stations import simulated_station
 
 
 def test_each_side_gets_a_dwell_behind_that_measures_fd(tmp_path):
-    with open_bench(tmp_path, sweep={"behind": True, "both_sides": True, "step_deg": 40}) as bench:
+    with open_brisk_bench(tmp_path, sweep={"behind": True, "both_sides": True, "step_deg": 40}) as bench:
         _, sweep = bench.sweep()
         assert good_angles(sweep) == [0, 40, 60, 95, 0, -40, -60, -95, 0]
         assert_near_truth(bench, sweep)
@@ -31,7 +31,7 @@ def test_a_station_without_it_keeps_its_path_and_is_told():
 
 def test_the_technician_is_guided_and_the_tracker_stands_still_for_the_screen(tmp_path):
     heard = []
-    with open_bench(tmp_path, sweep={"shade": True, "step_deg": 40, "max_aoi_deg": 80}) as bench:
+    with open_brisk_bench(tmp_path, sweep={"shade": True, "step_deg": 40, "max_aoi_deg": 80}) as bench:
 
         def listen(progress):
             if progress.guidance:
@@ -49,7 +49,7 @@ def test_the_technician_is_guided_and_the_tracker_stands_still_for_the_screen(tm
 
 
 def test_a_screen_that_never_comes_ends_the_sweep(tmp_path):
-    with open_bench(tmp_path, sweep={"shade": True}, tracker={"patience_s": 30}) as bench:
+    with open_brisk_bench(tmp_path, sweep={"shade": True}, tracker={"patience_s": 10}) as bench:
         bench.simulated.technician.absent = True
         outcome, _ = bench.sweep()
     assert (outcome.state, "did not show the screen in place" in outcome.reason) == (SweepState.STOPPED, True)

@@ -1,5 +1,6 @@
-"""Whole sweeps through sockets, against the simulated world's truth."""
+"""Whole sweeps: through sockets against the simulated world's truth, or on the quick rig where only the engine acts."""
 
+import math
 import threading
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -19,16 +20,24 @@ from tests.daq.sweep.checks import (
     assert_near_truth,
     good_angles,
     moving_to,
+    open_brisk_bench,
     sampling_at,
     true_aoi_deg,
     warning_codes,
 )
+from tests.daq.sweep.quick_rig import open_quick_bench
 from tests.support.stations import once, open_bench
 
 
 @pytest.fixture
 def bench(tmp_path):
-    with open_bench(tmp_path) as opened:
+    with open_quick_bench(tmp_path, tracker={"slew_deg_per_s": 3}, sweep={"dwell_s": 16}) as opened:
+        yield opened
+
+
+@pytest.fixture
+def wired(tmp_path):
+    with open_brisk_bench(tmp_path, sweep={"max_aoi_deg": 20}) as opened:
         yield opened
 
 
@@ -47,9 +56,14 @@ def test_takes_normal_incidence_before_and_after_then_stows(swept):
     assert_near_truth(bench, sweep)
 
 
+def test_the_quick_analysis_that_these_tests_use_has_the_points_of_the_whole_one(swept):
+    quick, whole = (analyse_stored(swept[2], quick=each).result.modules[0].points for each in (True, False))
+    assert [(point.f2, point.u) for point in quick] == [(point.f2, point.u) for point in whole]
+
+
 def test_reported_angles_are_true_despite_declination_and_heading_error(swept):
     bench, _, sweep = swept
-    analysed = analyse_stored(sweep)
+    analysed = analyse_stored(sweep, quick=True)
     assert abs(bench.world.heading_error_deg) > 1
     assert analysed.samples.sun_zero.heading_correction_deg == pytest.approx(
         -bench.world.heading_error_deg, abs=0.6
@@ -61,7 +75,7 @@ def test_reported_angles_are_true_despite_declination_and_heading_error(swept):
 def test_uses_only_samples_taken_after_six_seconds_at_rest(swept):
     bench, _, sweep = swept
     pose_at = bench.world.mount.true_pose
-    for time in analyse_stored(sweep).samples.table["time"]:
+    for time in analyse_stored(sweep, quick=True).samples.table["time"]:
         assert (
             pose_at(time - timedelta(seconds=5.99)) == pose_at(time) == pose_at(time + timedelta(seconds=0.9))
         )
@@ -89,7 +103,7 @@ def test_every_record_is_stored_once_and_no_secret_is(swept):
 
 
 def test_an_uncorrected_logger_clock_is_allowed_for_in_the_join(tmp_path):
-    with open_bench(tmp_path, logger={"clock_tolerance_s": 100}) as bench:
+    with open_brisk_bench(tmp_path, logger={"clock_tolerance_s": 100}, sweep={"step_deg": 30}) as bench:
         bench.instruments.logger.adjust_clock(40)
         _, sweep = bench.sweep()
         assert all(check.offset_s > 30 for check in sweep.clock_checks)
@@ -97,7 +111,7 @@ def test_an_uncorrected_logger_clock_is_allowed_for_in_the_join(tmp_path):
 
 
 def test_southern_site_with_turned_controller_and_sideways_sensor(tmp_path):
-    with open_bench(
+    with open_brisk_bench(
         tmp_path,
         site={"latitude_deg": -33.9, "longitude_deg": 151.2, "timezone": "Australia/Sydney"},
         simulation={"start": datetime.fromisoformat("2027-06-21T11:55:00+10:00")},
@@ -117,21 +131,19 @@ def test_southern_site_with_turned_controller_and_sideways_sensor(tmp_path):
         assert_near_truth(bench, sweep)
 
 
-def test_holds_under_a_cloud_and_repeats_the_step(bench):
-    cloud = once(sampling_at(40), lambda: bench.world.sky.add_cloud(bench.clock.now(), 45))
-    outcome, sweep = bench.sweep(on_progress=cloud)
+def test_holds_under_a_cloud_and_repeats_the_step(wired):
+    cloud = once(sampling_at(20), lambda: wired.world.sky.add_cloud(wired.clock.now(), 20))
+    outcome, sweep = wired.sweep(on_progress=cloud)
     assert outcome.state is SweepState.COMPLETE
-    assert [dwell.verdict for dwell in sweep.dwells if dwell.target_aoi_deg == 40] == [
-        Verdict.CLOUD,
-        Verdict.GOOD,
-    ]
-    assert analyse_stored(sweep).samples.table["edni"].min() > 900
+    assert [dwell.verdict for dwell in sweep.dwells if dwell.step == 1] == [Verdict.CLOUD, Verdict.GOOD]
+    assert analyse_stored(sweep, quick=True).samples.table["edni"].min() > 900
 
 
 def test_gives_up_on_a_cloud_that_stays(tmp_path):
-    with open_bench(tmp_path, sweep={"max_hold_s": 30}) as bench:
-        cloud = once(sampling_at(40), lambda: bench.world.sky.add_cloud(bench.clock.now(), 3000))
-        outcome, sweep = bench.sweep(on_progress=cloud)
+    with open_quick_bench(tmp_path, sweep={"max_hold_s": 30}) as bench:
+        outcome, sweep = bench.sweep(
+            on_progress=once(sampling_at(40), lambda: setattr(bench.rig, "dni_w_m2", 360))
+        )
     assert outcome.state is SweepState.CLOUDED
     assert good_angles(sweep) == [0, 20]
 
@@ -142,7 +154,7 @@ def test_a_hazy_sky_is_refused_unless_overridden(tmp_path, least_ratio, state):
         "simulation": {"linke_turbidity": 7},
         "sweep": {"min_direct_ratio": least_ratio, "max_aoi_deg": 20},
     }
-    with open_bench(tmp_path, **hazy) as bench:
+    with open_brisk_bench(tmp_path, **hazy) as bench:
         outcome, _ = bench.sweep()
     assert outcome.state is state
     assert ("--force" in outcome.reason) == (state is SweepState.REFUSED)
@@ -160,7 +172,8 @@ def test_stop_halts_a_moving_tracker_and_keeps_what_was_measured(bench):
     )
     assert not bench.world.mount.is_moving
     assert 40 < true_aoi_deg(bench, bench.clock.now()) < 55
-    assert [round(point.aoi, -1) for point in analyse_stored(sweep).result.modules[0].points] == [0, 20, 40]
+    points = analyse_stored(sweep, quick=True).result.modules[0].points
+    assert [round(point.aoi, -1) for point in points] == [0, 20, 40]
     assert "sweep_incomplete" in warning_codes(sweep)
 
 
@@ -178,10 +191,9 @@ def test_stop_does_not_wait_for_a_blocked_engine(bench):
     assert halted
 
 
-def test_a_tracker_that_ignores_stop_is_reported_not_trusted(tmp_path):
-    with open_bench(tmp_path) as bench:
-        control, bench.world.mount.ignores_stop = SweepControl(), True
-        outcome, sweep = bench.sweep(control=control, on_progress=once(moving_to(0), control.stop))
+def test_a_tracker_that_ignores_stop_is_reported_not_trusted(bench):
+    control, bench.world.mount.ignores_stop = SweepControl(), True
+    outcome, sweep = bench.sweep(control=control, on_progress=once(moving_to(0), control.stop))
     assert not outcome.tracker_stopped
     assert NOT_STOPPED in sweep.header.reason
 
@@ -195,37 +207,48 @@ def test_a_stalled_tracker_ends_the_sweep_and_does_not_lurch_on_when_freed(bench
     assert good_angles(sweep) == [0, 20]
 
 
-def test_a_dead_controller_cannot_be_confirmed_at_rest(bench):
-    kill = once(moving_to(20), lambda: setattr(bench.simulated.tracker, "controller_dead", True))
-    outcome, _ = bench.sweep(on_progress=kill)
+def test_a_dead_controller_cannot_be_confirmed_at_rest(wired):
+    kill = once(moving_to(0), lambda: setattr(wired.simulated.tracker, "controller_dead", True))
+    outcome, _ = wired.sweep(on_progress=kill)
     assert (outcome.state, outcome.tracker_stopped) == (SweepState.FAILED, False)
 
 
 @pytest.mark.parametrize("role", ["logger", "orientation"])
 def test_a_silent_instrument_stops_the_tracker(tmp_path, role):
-    with open_bench(tmp_path, **{role: {"timeout_s": 0.3}}) as bench:
-        silence = once(moving_to(40), lambda: setattr(bench.simulated.servers[role].faults, "silent", True))
-        outcome, sweep = bench.sweep(on_progress=silence)
+    with open_quick_bench(tmp_path, tracker={"slew_deg_per_s": 3}) as bench:
+        outcome, sweep = bench.sweep(on_progress=once(moving_to(40), lambda: bench.rig.silent.add(role)))
         assert (outcome.state, outcome.tracker_stopped) == (SweepState.FAILED, True)
-        assert bench.station.addresses()[role] in sweep.header.reason
+        assert sweep.header.reason == f"The {role} is silent."
         assert true_aoi_deg(bench, bench.clock.now()) < 38
         assert good_angles(sweep) == [0, 20]
 
 
-def test_dropped_links_lose_nothing(bench):
+@pytest.mark.parametrize("role", ["logger", "orientation"])
+def test_an_instrument_that_is_switched_off_is_named_by_its_address(wired, role):
+    outcome, _ = wired.sweep(on_progress=once(moving_to(0), wired.simulated.servers[role].close))
+    assert (outcome.state, outcome.tracker_stopped) == (SweepState.FAILED, True)
+    assert wired.station.addresses()[role] in outcome.reason
+
+
+def test_dropped_links_lose_nothing(wired):
     def drop_all():
-        for server in bench.simulated.servers.values():
+        for server in wired.simulated.servers.values():
             server.drop_connections()
 
-    outcome, sweep = bench.sweep(on_progress=once(sampling_at(20), drop_all))
+    outcome, sweep = wired.sweep(on_progress=once(sampling_at(20), drop_all))
     assert outcome.state is SweepState.COMPLETE
     assert set(np.diff([record.number for record in sweep.records])) == {1}
 
 
-def test_a_broken_pyrheliometer_wire_is_named(bench):
-    outcome, _ = bench.sweep(on_progress=once(moving_to(20), lambda: bench.world.broken_fields.add("Edni")))
-    assert outcome.state is SweepState.FAILED
-    assert "field Edni" in outcome.reason
+@pytest.mark.parametrize(("key", "field"), [("edni", "Edni"), ("ediff", "Ediff")])
+def test_a_radiometers_broken_wire_is_named(tmp_path, key, field):
+    diffuse = {"ediff": {"field": "Ediff", "sensitivity_uv_per_w_m2": 8.0}}
+    with open_quick_bench(tmp_path, radiometers=diffuse) as bench:
+        outcome, sweep = bench.sweep(
+            on_progress=once(moving_to(20), lambda: bench.rig.stuck.update({key: math.nan}))
+        )
+    assert (outcome.state, good_angles(sweep)) == (SweepState.FAILED, [0])
+    assert f"field {field}" in outcome.reason
 
 
 def test_a_damaged_database_stops_the_tracker(bench, monkeypatch):
@@ -283,11 +306,11 @@ def test_pause_holds_the_tracker_until_resumed(bench):
     assert good_angles(sweep) == [0, 20, 40, 60, 0]
 
 
-def test_a_heading_that_shifts_mid_sweep_is_caught_by_the_cross_check(bench):
+def test_a_heading_that_shifts_mid_sweep_is_caught_by_the_cross_check(wired):
     def bring_steel():
-        bench.world.heading_error_deg += 6
+        wired.world.heading_error_deg += 6
 
-    _, sweep = bench.sweep(on_progress=once(moving_to(40), bring_steel))
+    _, sweep = wired.sweep(on_progress=once(moving_to(20), bring_steel))
     assert "sensor_tracker_disagree" in warning_codes(sweep)
 
 

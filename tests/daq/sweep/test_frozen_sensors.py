@@ -6,9 +6,9 @@ import pytest
 
 from daq.store import SweepState
 from daq.sweep import analyse_stored
-from tests.daq.sweep.checks import good_angles, moving_to, sampling_at
+from tests.daq.sweep.checks import good_angles, moving_to, open_brisk_bench, sampling_at
 from tests.daq.sweep.quick_rig import DIFFUSE_W_M2, open_quick_bench
-from tests.support.stations import once, open_bench
+from tests.support.stations import once
 
 NAMES = {
     "orientation": "The orientation sensor at",
@@ -90,7 +90,7 @@ def test_a_dead_module_is_shown_at_once_and_costs_only_itself(tmp_path, value):
 
 
 def test_a_dead_module_does_not_keep_the_screen_from_being_seen(tmp_path):
-    with open_bench(tmp_path, sweep={"shade": True, "max_aoi_deg": 20}) as bench:
+    with open_brisk_bench(tmp_path, sweep={"shade": True, "max_aoi_deg": 20}) as bench:
         field = bench.station.modules[0].isc.field
         read = bench.instruments.logger.new_records
 

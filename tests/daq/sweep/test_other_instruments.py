@@ -20,29 +20,36 @@ from drivers.clock import SimulatedClock
 from drivers.manual import Guidance
 from drivers.roles import Pose
 from simulators.station import SimulatedStation
-from tests.daq.sweep.checks import assert_near_truth, good_angles, moving_to, sampling_at, true_aoi_deg
+from tests.daq.sweep.checks import (
+    assert_near_truth,
+    good_angles,
+    moving_to,
+    open_brisk_bench,
+    sampling_at,
+    true_aoi_deg,
+)
 from tests.support.cli import heliodaq
-from tests.support.stations import once, open_bench, simulated_station
+from tests.support.stations import once, simulated_station
 
 MANUAL = {"driver": "manual"}
 ONE_ANGLE = {"max_aoi_deg": 20}
 
 
 def test_scanner_and_modbus_tracker_find_the_true_f2(tmp_path):
-    with open_bench(tmp_path, logger={"driver": "34970a"}, tracker={"driver": "modbus"}) as bench:
+    with open_brisk_bench(tmp_path, logger={"driver": "34970a"}, tracker={"driver": "modbus"}) as bench:
         outcome, sweep = bench.sweep()
         assert (outcome.state, outcome.tracker_stopped, outcome.tracker_stowed) == ("complete", True, True)
         assert good_angles(sweep) == [0, 20, 40, 60, 0]
         assert bench.world.mount.encoder_pose() == Pose(180, 79)
         assert_near_truth(bench, sweep)
-        table = analyse_stored(sweep).samples.table
+        table = analyse_stored(sweep, quick=True).samples.table
         assert table["edni"].mean() == pytest.approx(
             bench.world.sky.light(bench.clock.now()).dni_w_m2, rel=0.04
         )
 
 
 def test_an_alarm_fails_the_sweep_with_the_stop_confirmed(tmp_path):
-    with open_bench(tmp_path, tracker={"driver": "modbus"}) as bench:
+    with open_brisk_bench(tmp_path, tracker={"driver": "modbus"}) as bench:
         alarm = once(moving_to(0), lambda: setattr(bench.simulated.tracker, "alarm_bits", 2))
         outcome, _ = bench.sweep(on_progress=alarm)
         assert (outcome.state, outcome.tracker_stopped) == (SweepState.FAILED, True)
@@ -58,7 +65,7 @@ def test_the_lock_tells_units_on_one_bus_apart():
 
 
 def test_a_guided_technician_finds_the_true_f2_and_nothing_claims_a_stop(tmp_path):
-    with open_bench(tmp_path, tracker=MANUAL, sweep={"both_sides": True, "step_deg": 30}) as bench:
+    with open_brisk_bench(tmp_path, tracker=MANUAL, sweep={"both_sides": True, "step_deg": 30}) as bench:
         told = []
         outcome, sweep = bench.sweep(
             on_progress=lambda now: now.guidance and told.append(now.guidance.action)
@@ -71,7 +78,7 @@ def test_a_guided_technician_finds_the_true_f2_and_nothing_claims_a_stop(tmp_pat
             (None, None)
         }
         assert_near_truth(bench, sweep, tolerance=0.015)
-        for row in analyse_stored(sweep).samples.table.groupby("dwell").first().itertuples():
+        for row in analyse_stored(sweep, quick=True).samples.table.groupby("dwell").first().itertuples():
             true_deg = true_aoi_deg(bench, row.time.to_pydatetime())
             assert abs(row.aoi) == pytest.approx(true_deg, abs=0.6)
             assert true_deg == pytest.approx(abs(sweep.dwells[row.Index].target_aoi_deg), abs=1.2)
@@ -81,7 +88,7 @@ def test_a_guided_technician_finds_the_true_f2_and_nothing_claims_a_stop(tmp_pat
     ("low_deg", "confirms", "angles"), [(0, True, [0]), (0, False, []), (8, True, [])], ids=str
 )
 def test_aoi_0_takes_the_technicians_word_and_a_matching_tilt(tmp_path, low_deg, confirms, angles):
-    with open_bench(tmp_path, tracker=MANUAL | {"patience_s": 25}) as bench:
+    with open_brisk_bench(tmp_path, tracker=MANUAL | {"patience_s": 25}) as bench:
         control, bench.simulated.tracker.absent = SweepControl(), True
         sun = sun_pose(bench.station.site, bench.clock.now())
         bench.world.mount.move_to(Pose(sun.azimuth_deg, sun.elevation_deg - low_deg))
@@ -95,14 +102,14 @@ def test_aoi_0_takes_the_technicians_word_and_a_matching_tilt(tmp_path, low_deg,
 
 
 def test_a_slip_of_the_hand_repeats_the_point(tmp_path):
-    with open_bench(tmp_path, tracker=MANUAL, sweep=ONE_ANGLE) as bench:
+    with open_brisk_bench(tmp_path, tracker=MANUAL, sweep=ONE_ANGLE) as bench:
         slip = once(sampling_at(20), lambda: bench.world.mount.move_to(Pose(180, 40)))
         _, sweep = bench.sweep(on_progress=slip)
     assert [dwell.verdict for dwell in sweep.dwells if dwell.step == 1] == [Verdict.MOVED, Verdict.GOOD]
 
 
 def test_a_manual_tracker_is_neither_stopped_nor_stowed(tmp_path):
-    with open_bench(tmp_path, tracker=MANUAL) as bench:
+    with open_brisk_bench(tmp_path, tracker=MANUAL) as bench:
         assert make_tracker_safe(bench.station, bench.clock) is None
         assert stow_tracker(bench.station, bench.clock) is False
         control = SweepControl()

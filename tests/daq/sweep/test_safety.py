@@ -6,21 +6,30 @@ from dataclasses import replace
 import pytest
 
 from daq.errors import SweepRefused
+from daq.instruments.interlock import Interlock
 from daq.store import SweepState
 from daq.sweep import SweepControl, make_tracker_safe, stow_tracker
 from daq.sweep.lock import sole_driver
 from daq.sweep.safety import NOT_STOPPED, NOT_STOWED
 from drivers import InstrumentError, NoAnswer
 from drivers.roles import Pose
-from tests.daq.sweep.checks import assert_near_truth, good_angles, moving_to, sampling_at
-from tests.support.stations import once, open_bench
+from tests.daq.sweep.checks import assert_near_truth, good_angles, moving_to, open_brisk_bench, sampling_at
+from tests.daq.sweep.quick_rig import open_quick_bench
+from tests.support.stations import once
 
 STOW = Pose(180, 79)
 
 
 @pytest.fixture
 def bench(tmp_path):
-    with open_bench(tmp_path, sweep={"max_aoi_deg": 20}, tracker={"stow_after_sweep": False}) as opened:
+    tracker = {"stow_after_sweep": False, "slew_deg_per_s": 3}
+    with open_quick_bench(tmp_path, sweep={"max_aoi_deg": 20}, tracker=tracker) as opened:
+        yield opened
+
+
+@pytest.fixture
+def wired(tmp_path):
+    with open_brisk_bench(tmp_path, sweep={"max_aoi_deg": 20}, tracker={"stow_after_sweep": False}) as opened:
         yield opened
 
 
@@ -58,6 +67,27 @@ def test_a_wind_stow_that_is_cut_short_says_so(bench, trouble, state):
     assert not mount.is_moving
 
 
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_a_stow_is_made_though_the_sweep_never_began_unless_a_stop_came(bench, monkeypatch, is_stopped):
+    control, heed = SweepControl(), SweepControl.heed_interlock
+    bench.world.mount.move_to(Pose(180, 70))
+    bench.clock.sleep(10)
+    control.stop("Wind.", stow=True)
+    bench.rig.silent.add("orientation")
+    # The Stop comes from another process, just after the sweep has last looked for one.
+    stop = once(lambda _: is_stopped, lambda: Interlock(bench.station).stop("A ladder."))
+    monkeypatch.setattr(control, "heed_interlock", lambda: stop(heed(control)))
+    with pytest.raises(NoAnswer):
+        bench.sweep(control=control, unattended=True)
+    assert bench.world.mount.encoder_pose() == (Pose(180, 70) if is_stopped else STOW)
+
+
+def test_a_hold_bears_the_time_of_the_stations_clock(bench):
+    control = SweepControl()
+    bench.sweep(control=control, on_progress=once(moving_to(0), control.stop))
+    assert "Since 2027-01-15 12:00:" in Interlock(bench.station).notices()[0].message
+
+
 def test_a_lost_stop_is_sent_again_while_the_engine_is_blocked(bench, monkeypatch):
     control, tracker, halted = SweepControl(), bench.instruments.tracker, []
     stops = iter([refuse, *[tracker.stop] * 5])
@@ -85,7 +115,8 @@ def test_a_tracker_that_runs_the_wrong_way_is_stopped_within_degrees(bench):
     assert mount.encoder_pose().azimuth_deg < 188
 
 
-def test_stow_tracker_confirms_or_raises_and_needs_the_lock(bench):
+def test_stow_tracker_confirms_or_raises_and_needs_the_lock(wired):
+    bench = wired
     mount = bench.world.mount
     mount.move_to(Pose(100, 30))
     bench.clock.sleep(60)
@@ -106,8 +137,14 @@ def test_after_a_crash_the_tracker_is_stopped_or_no_sweep_starts(bench):
     running = replace(bench.sweep(control=control)[1].header, state=SweepState.RUNNING)
     crashed = bench.store.begin(running)
     mount.move_to(Pose(50, 30))
-    assert make_tracker_safe(bench.station, bench.clock, bench.store) is True
+    assert make_tracker_safe(bench.station, bench.clock, bench.store, tracker=bench.rig) is True
     assert (mount.is_moving, bench.store.load(crashed).header.state) == (False, SweepState.INTERRUPTED)
+
+    crashed = bench.store.begin(running)
+    outcome, _ = bench.sweep(control=control)
+    assert f"ended without warning during sweep {crashed}" in outcome.notices["tracker_crash"]
+    header = bench.store.load(crashed).header
+    assert (header.state, header.tracker_stopped) == (SweepState.INTERRUPTED, True)
 
     bench.store.begin(running)
     mount.move_to(Pose(50, 30))
@@ -117,8 +154,8 @@ def test_after_a_crash_the_tracker_is_stopped_or_no_sweep_starts(bench):
 
 
 @pytest.mark.parametrize("loss", ["reset", "overwritten"])
-def test_a_step_that_lost_records_is_measured_again(bench, loss):
-    lost_at = []
+def test_a_step_that_lost_records_is_measured_again(wired, loss):
+    bench, lost_at = wired, []
 
     def lose():
         lost_at.append(bench.clock.now())
@@ -134,9 +171,9 @@ def test_a_step_that_lost_records_is_measured_again(bench, loss):
     assert_near_truth(bench, sweep)
 
 
-def test_a_logger_clock_that_is_set_in_mid_sweep_ends_it(bench):
-    outcome, sweep = bench.sweep(
-        on_progress=once(sampling_at(20), lambda: bench.instruments.logger.adjust_clock(5))
+def test_a_logger_clock_that_is_set_in_mid_sweep_ends_it(wired):
+    outcome, sweep = wired.sweep(
+        on_progress=once(sampling_at(20), lambda: wired.instruments.logger.adjust_clock(5))
     )
     assert "jumped by +5 s" in outcome.reason
     assert good_angles(sweep) == [0]

@@ -12,9 +12,16 @@ from daq.errors import StoreUnavailable, SweepRefused
 from daq.store import SweepState
 from daq.sweep import SweepControl, analyse_stored, make_tracker_safe
 from daq.sweep.writer import side_files
-from tests.daq.sweep.checks import assert_near_truth, good_angles, moving_to, sampling_at, warning_codes
+from tests.daq.sweep.checks import (
+    assert_near_truth,
+    good_angles,
+    moving_to,
+    open_brisk_bench,
+    sampling_at,
+    warning_codes,
+)
 from tests.daq.sweep.quick_rig import open_quick_bench
-from tests.support.stations import once, open_bench
+from tests.support.stations import once
 
 
 @pytest.fixture
@@ -105,7 +112,7 @@ def test_a_controller_that_truncates_to_whole_degrees_arrives(bench):
 
 
 def test_a_resumed_sweep_has_every_angle_and_its_own_zero_and_clock(tmp_path):
-    with open_bench(tmp_path, sweep={"step_deg": 30, "behind": True}) as bench:
+    with open_brisk_bench(tmp_path, sweep={"step_deg": 30, "behind": True}) as bench:
         sweep_id = stopped_at(bench, 60)
         bench.clock.sleep(900)
         bench.world.heading_error_deg += 5
@@ -119,6 +126,15 @@ def test_a_resumed_sweep_has_every_angle_and_its_own_zero_and_clock(tmp_path):
         assert_near_truth(bench, sweep)
         assert warning_codes(sweep) == {"sweep_resumed"}
         with pytest.raises(SweepRefused, match="lacks no angle"):
+            bench.sweep(resume=sweep_id)
+
+
+def test_a_sweep_is_not_resumed_while_a_logger_that_was_set_back_repeats_its_times(tmp_path):
+    with open_brisk_bench(tmp_path, sweep={"max_aoi_deg": 20}) as bench:
+        bench.instruments.logger.adjust_clock(600)
+        sweep_id = stopped_at(bench, 20)
+        bench.instruments.logger.adjust_clock(-600)
+        with pytest.raises(SweepRefused, match=r"set back since.* Wait 1[01] minutes"):
             bench.sweep(resume=sweep_id)
 
 
