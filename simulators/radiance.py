@@ -4,6 +4,7 @@ The sky's radiance has the form of the CIE general sky (ISO 15469), whose clear 
 ranges drawn here. Spectra come from SPECTRL2 (Bird and Riordan, 1986), as pvlib has it.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -14,7 +15,6 @@ from pvlib import atmosphere, spectrum
 Floats = NDArray[np.float64]
 
 AOI_BINS_DEG = np.arange(0.25, 90, 0.5)
-PARTS = ("beam", "aureole", "sky", "ground")
 # A pyrheliometer sees this far from the sun's centre, so that light counts as beam.
 _FIELD_OF_VIEW_DEG = 2.5
 _ZENITH_GRID_DEG = np.array([0.0, 30, 45, 55, 62, 68, 73, 78, 82, 86])
@@ -48,23 +48,23 @@ class Surroundings:
 
         `sun` and `normal` are unit vectors: north, east, down.
         """
-        directions, solid_angle_sr, from_sun_rad = _patches()
-        directions = directions @ _frame(sun)
-        up = -directions[:, 2]
+        directions, solid_angle_sr, near_sun, all_round = _patches()
+        frame = _frame(sun)
+        up = -frame[:, 2] @ directions
         # The patches are not laid along the horizon, so those that it cuts count in part.
         above = np.clip(up / 0.04 + 0.5, 0.0, 1.0)
         gradation = (1 - np.exp(self.horizon / np.maximum(up, 1e-3))) * above * solid_angle_sr
-        aureole = gradation * self.aureole * np.maximum(np.exp(-3 * from_sun_rad) - np.exp(-1.5 * np.pi), 0)
-        sky = gradation * (1 + 0.35 * np.cos(from_sun_rad) ** 2)
+        aureole = gradation * self.aureole * near_sun
+        sky = gradation * all_round
         scale = dhi_w_m2 / ((aureole + sky) @ np.maximum(up, 0.0))
         ground = ghi_w_m2 * self.albedo / np.pi * (1 - above) * solid_angle_sr
-        cosine = np.clip(directions @ normal, 0.0, 1.0)
-        bins = np.minimum((2 * np.degrees(np.arccos(cosine))).astype(np.intp), AOI_BINS_DEG.size - 1)
+        cosine = np.clip(frame @ normal @ directions, 0.0, 1.0)
+        bins = np.minimum((360 / np.pi * np.arccos(cosine)).astype(np.intp), AOI_BINS_DEG.size - 1)
         parts = (aureole * scale, sky * scale, ground)
         return np.array([np.bincount(bins, part * cosine, AOI_BINS_DEG.size) for part in parts])
 
-    def colour_gains(self, response: "SpectralResponse", zenith_deg: float) -> Floats:
-        """A cell's current per watt of each of PARTS, relative to that of the beam at air mass 1.5."""
+    def colour_gains(self, response: "SpectralResponse", zenith_deg: Floats | float) -> Floats:
+        """A cell's current per watt of beam, aureole, sky and ground, relative to that of the beam at air mass 1.5."""
         table = _colour_table(self, response)
         return np.array([np.interp(zenith_deg, _ZENITH_GRID_DEG, row) for row in table])
 
@@ -107,22 +107,25 @@ def _colour_table(surroundings: Surroundings, response: SpectralResponse) -> Flo
 
 
 @lru_cache
-def _patches() -> tuple[Floats, Floats, Floats]:
-    """A spiral of directions about the z axis, closest where the aureole is steep; solid angles; angles from z."""
+def _patches() -> tuple[Floats, Floats, Floats, Floats]:
+    """A spiral of directions about the sun on the z axis, one to a column, closest where the aureole is steep.
+
+    With each go its solid angle, and the CIE sky's two terms in the angle from the sun.
+    """
     count = 3000
     first_rad = np.radians(_FIELD_OF_VIEW_DEG)
     edges_rad = first_rad + (np.pi - first_rad) * np.linspace(0, 1, count + 1)
     polar_rad = (edges_rad[1:] + edges_rad[:-1]) / 2
     around_rad = np.arange(count) * np.pi * (3 - 5**0.5)
     across = np.sin(polar_rad)
-    directions = np.column_stack(
-        [across * np.cos(around_rad), across * np.sin(around_rad), np.cos(polar_rad)]
-    )
-    return directions, -2 * np.pi * np.diff(np.cos(edges_rad)), polar_rad
+    directions = np.array([across * np.cos(around_rad), across * np.sin(around_rad), np.cos(polar_rad)])
+    near_sun = np.maximum(np.exp(-3 * polar_rad) - np.exp(-1.5 * np.pi), 0)
+    return directions, -2 * np.pi * np.diff(np.cos(edges_rad)), near_sun, 1 + 0.35 * np.cos(polar_rad) ** 2
 
 
 def _frame(sun: Floats) -> Floats:
     """Three axes, one to a row, of which the last points at the sun."""
-    bearing_rad = np.arctan2(sun[1], sun[0])
-    level = np.array([-np.sin(bearing_rad), np.cos(bearing_rad), 0.0])
-    return np.array([level, np.cross(sun, level), sun])
+    north, east, down = sun
+    bearing_rad = math.atan2(east, north)
+    sine, cosine = math.sin(bearing_rad), math.cos(bearing_rad)
+    return np.array([(-sine, cosine, 0.0), (-down * cosine, -down * sine, north * cosine + east * sine), sun])

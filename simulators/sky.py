@@ -44,12 +44,11 @@ class Sky:
     """A function of time alone, so the order of questions changes no answer."""
 
     def __init__(self, site: Site, *, seed: int, clouds_per_hour: float, linke_turbidity: float) -> None:
-        self._location = Location(site.latitude_deg, site.longitude_deg, altitude=site.altitude_m)
+        self._place = (site.latitude_deg, site.longitude_deg, site.altitude_m)
         self._seed = seed
         self._clouds_per_hour = clouds_per_hour
         self._linke_turbidity = linke_turbidity
         self._added_clouds: list[Cloud] = []
-        self._clear_block = lru_cache(maxsize=8)(self._compute_clear_block)
         self._clouds_in_hour = lru_cache(maxsize=8)(self._draw_clouds)
 
     def add_cloud(self, start: datetime, duration_s: float, depth: float = 0.6) -> None:
@@ -60,7 +59,7 @@ class Sky:
         unix_s = at.timestamp()
         block, into_s = divmod(unix_s, _BLOCK_S)
         row, fraction = divmod(into_s / _GRID_S, 1)
-        before, after = self._clear_block(int(block))[int(row) : int(row) + 2]
+        before, after = _clear_block(*self._place, self._linke_turbidity, int(block))[int(row) : int(row) + 2]
         clear = before + fraction * (after - before)
         hour = int(unix_s // 3600)
         clouds = (*self._clouds_in_hour(hour - 1), *self._clouds_in_hour(hour), *self._added_clouds)
@@ -68,18 +67,23 @@ class Sky:
         # A cloud scatters part of the beam that it blocks.
         return Light(clear[:3], float(clear[3]) * (1 - shade), float(clear[4]) * (1 + shade))
 
-    def _compute_clear_block(self, block: int) -> NDArray[np.float64]:
-        times = pd.to_datetime(block * _BLOCK_S + np.arange(0, _BLOCK_S + 1, _GRID_S), unit="s", utc=True)
-        sun = self._location.get_solarposition(times)
-        clear = self._location.get_clearsky(times, solar_position=sun, linke_turbidity=self._linke_turbidity)
-        zenith, azimuth = np.radians(sun["apparent_zenith"]), np.radians(sun["azimuth"])
-        north, east = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth)
-        columns = [north, east, -np.cos(zenith), clear["dni"].fillna(0), clear["dhi"].fillna(0)]
-        return np.column_stack(columns)
-
     def _draw_clouds(self, hour: int) -> list[Cloud]:
         random = np.random.default_rng([self._seed, 1, hour])
         return [
             Cloud(3600 * (hour + random.uniform()), random.uniform(15, 60), random.uniform(0.2, 0.8))
             for _ in range(random.poisson(self._clouds_per_hour))
         ]
+
+
+@lru_cache(maxsize=32)
+def _clear_block(
+    latitude_deg: float, longitude_deg: float, altitude_m: float, linke_turbidity: float, block: int
+) -> NDArray[np.float64]:
+    """A row for each time on the grid: the sun's unit vector, DNI and DHI."""
+    location = Location(latitude_deg, longitude_deg, altitude=altitude_m)
+    times = pd.to_datetime(block * _BLOCK_S + np.arange(0, _BLOCK_S + 1, _GRID_S), unit="s", utc=True)
+    sun = location.get_solarposition(times)
+    clear = location.get_clearsky(times, solar_position=sun, linke_turbidity=linke_turbidity)
+    zenith, azimuth = np.radians(sun["apparent_zenith"]), np.radians(sun["azimuth"])
+    north, east = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth)
+    return np.column_stack([north, east, -np.cos(zenith), clear["dni"].fillna(0), clear["dhi"].fillna(0)])

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pvlib import iam
 from scipy.signal import lfilter
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from analysis.aoi import Budget, DirectionalResponse, Module
 from simulators.optics import Technology
@@ -121,7 +121,7 @@ def sky_sweep(random, rig, diffuse_share=0.15, cells=tuple(EDGES_NM), glass=None
     }
     true_fd, screened = {}, stream(shaded.astype(float))
     for name, technology in technologies.items():
-        gains = np.array([day.colour_gains(technology.colour, z) for z in np.degrees(np.arccos(-suns[:, 2]))])
+        gains = day.colour_gains(technology.colour, np.degrees(np.arccos(-suns[:, 2]))).T
         used = (diffuse @ technology.f2_of_bins * gains[:, 1:]).sum(axis=1)
         true_fd[name] = used / gains[:, 0] / diffuse.sum(axis=(1, 2))
         f2 = np.nan_to_num(technology.model(np.minimum(np.abs(aoi_deg), 90)))
@@ -231,7 +231,7 @@ class _Pyranometer:
             )
             return stated + u * normal
         aoi = np.radians(aoi_deg)
-        return 1 + 0.01 * (2 * norm.cdf(normal) - 1) * np.sin(aoi) ** 2 / np.cos(aoi)
+        return 1 + 0.01 * (2 * ndtr(normal) - 1) * np.sin(aoi) ** 2 / np.cos(aoi)
 
     def reading(self, edni_w_m2, aoi_deg, sun_above, diffuse_w_m2, sky_view):
         own_deg = aoi_deg + self._tilt_deg - self._up_deg * sun_above * np.sign(aoi_deg)
