@@ -71,24 +71,27 @@ def analyse_survey(survey: Survey) -> SurveyResult:
     modules = survey.modules
     models = [_analyse_model(str(name), own) for name, own in modules.groupby("model", sort=False)]
     warnings = (*survey.notices, *_cautions(models))
-    return SurveyResult(survey, models, _summaries(modules), count_defects(modules["defects"]), warnings)
+    return SurveyResult(
+        survey, models, _summaries(*_arrays(modules)), count_defects(modules["defects"]), warnings
+    )
 
 
-def _distances(modules: pd.DataFrame) -> Floats:
-    return modules.reindex(columns=DISTANCES, fill_value=0.0).to_numpy(float)
+def _arrays(modules: pd.DataFrame) -> tuple[dict[str, Floats], Floats]:
+    """The rates by parameter, and a row of `DISTANCES` for each module."""
+    distances = [
+        modules[name].to_numpy(float) if name in modules else np.zeros(len(modules)) for name in DISTANCES
+    ]
+    return {name: modules[name].to_numpy(float) for name in PARAMETERS}, np.column_stack(distances)
 
 
-def _summaries(modules: pd.DataFrame) -> dict[str, Summary]:
-    distance = _distances(modules).mean(axis=0)
-    return {
-        name: summarise(modules[name].to_numpy(float), float(translation_u(distance, name)))
-        for name in PARAMETERS
-    }
+def _summaries(rates: Mapping[str, Floats], distances: Floats) -> dict[str, Summary]:
+    distance = distances.mean(axis=0)
+    return {name: summarise(rates[name], float(translation_u(distance, name))) for name in rates}
 
 
 def _analyse_model(name: str, modules: pd.DataFrame) -> ModelResult:
-    rates = {parameter: modules[parameter].to_numpy(float) for parameter in PARAMETERS}
-    summaries, distances = _summaries(modules), _distances(modules)
+    rates, distances = _arrays(modules)
+    summaries = _summaries(rates, distances)
     order = causes.worst_first(summaries)
     tests = causes.compare(rates, order, distances.mean(axis=0))
     return ModelResult(
@@ -100,20 +103,21 @@ def _analyse_model(name: str, modules: pd.DataFrame) -> ModelResult:
         order_text=causes.order_text(order, tests),
         shares=causes.shares(rates, modules["years"].to_numpy(float), summaries["pmax"]),
         hypothesis=causes.hypothesis(summaries, order),
-        outliers=_outliers(modules),
+        outliers=_outliers(modules, rates, distances),
         defects=defect_effects(modules["defects"].tolist(), rates, distances),
     )
 
 
-def _outliers(modules: pd.DataFrame) -> list[Outlier]:
+def _outliers(modules: pd.DataFrame, by_parameter: Mapping[str, Floats], distances: Floats) -> list[Outlier]:
     """The limit allows for the number of values looked at, and for the scatter of a small sample's MAD."""
     if len(modules) < _FEW_MODULES:
         return []
-    measured = measured_parameters(modules)
-    rates, distances = modules[measured].to_numpy(float), _distances(modules)
+    measured = measured_parameters(by_parameter)
+    rates = np.column_stack([by_parameter[name] for name in measured])
     offsets = rates - np.median(rates, axis=0)
     spread = np.maximum(_SD_PER_MAD * np.median(np.abs(offsets), axis=0), causes.MIN_GAP)
-    moved = [translation_u(distances - np.median(distances, axis=0), name) for name in measured]
+    from_median = distances - np.median(distances, axis=0)
+    moved = [translation_u(from_median, name) for name in measured]
     scores = offsets / np.hypot(spread, np.column_stack(moved))
     limit = stdtrit(_MAD_EFFICIENCY * len(rates) + 1, 1 - SIGNIFICANCE / (2 * rates.size))
     lines, names = modules["line"].tolist(), modules["module"].tolist()

@@ -1,5 +1,6 @@
 """A survey's figures."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,12 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from analysis.notices import one_line
 from analysis.plotting import BLUE, GREY, ORANGE, SKY, SMALL_FONT_PT, add_axes, new_figure
 from analysis.survey.analyse import ModelResult
 from analysis.survey.records import TITLES, measured_parameters
 
 _MAX_BARS = 12
 _MAX_LABEL_CHARACTERS = 32
+_LABELS_WIDTH = 144  # characters along the axis
 _MAX_VECTOR_POINTS = 300
 
 
@@ -57,19 +60,21 @@ def pareto_figure(counts: Mapping[str, int]) -> Figure:
         bars = [*bars[: _MAX_BARS - 1], (f"{len(rest)} others", sum(n for _, n in rest))]
     heights = np.array([n for _, n in bars])
     places, total = np.arange(len(bars)), int(heights.sum())
-    figure = new_figure(11, 4.2)
-    axes = add_axes(figure, (0.14, 0.34, 0.78, 0.63), "Modules with the defect")
+    figure = new_figure(11, 3.2)
+    axes = add_axes(figure, (0.06, 0.22, 0.87, 0.75), "Modules with the defect")
     axes.bar_label(axes.bar(places, heights, color=SKY, width=0.7), fontsize=SMALL_FONT_PT, padding=4)
     axes.plot(places, heights.cumsum(), "o-", color=BLUE, markersize=4)
     axes.set_ylim(0, 1.1 * total)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.set_xticks(places, [_label(name) for name, _ in bars], rotation=28, ha="right", parse_math=False)
+    axes.set_xticks(
+        places,
+        [
+            textwrap.fill(one_line(name, _MAX_LABEL_CHARACTERS), _LABELS_WIDTH // len(bars))
+            for name, _ in bars
+        ],
+        parse_math=False,
+    )
     right = axes.secondary_yaxis("right", functions=(lambda n: 100 * n / total, lambda p: p * total / 100))  # type: ignore[operator]
     right.set_ylabel("Cumulative share of findings (%)")
     right.tick_params(labelsize=SMALL_FONT_PT)
     return figure
-
-
-def _label(name: str) -> str:
-    text = "".join(character if character.isprintable() else " " for character in name)
-    return text if len(text) <= _MAX_LABEL_CHARACTERS else text[: _MAX_LABEL_CHARACTERS - 1] + "…"

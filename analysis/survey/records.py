@@ -57,5 +57,5 @@ class Survey:
     unused_columns: tuple[str, ...] = ()
 
 
-def measured_parameters(modules: pd.DataFrame) -> list[str]:
-    return [name for name in PARAMETERS if modules[name].notna().any()]
+def measured_parameters(rates: pd.DataFrame | Mapping[str, Floats]) -> list[str]:
+    return [name for name in PARAMETERS if not np.isnan(rates[name]).all()]

@@ -90,7 +90,9 @@ def _baseline(rows: Rows, values: Values, years: Floats) -> Values:
 
 
 def _wants_translation(rows: Rows, settings: Settings) -> bool:
-    says_stc = ["stc" in rows.headers[name].lower() for name in UNITS if name in rows.headers]
+    says_stc = [
+        "stc" in rows.headers[name].lower() for name in (*UNITS, "imp", "vmp") if name in rows.headers
+    ]
     if settings.at_stc or all(says_stc):
         return False
     if any(says_stc) and rows.has("irradiance", "temperature"):

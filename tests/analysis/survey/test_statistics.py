@@ -10,9 +10,9 @@ from tests.support.shared import shared_path
 
 
 def analysed(isc, voc, ff, defects=None):
-    modules = pd.DataFrame({"isc": isc, "voc": voc, "ff": ff, "model": "M", "module": "", "years": np.nan})
-    modules["pmax"] = modules["isc"] + modules["voc"] + modules["ff"]
-    modules["line"], modules["defects"] = modules.index + 2, defects or [()] * len(modules)
+    n, rates = len(isc), {"isc": isc, "voc": voc, "ff": ff, "pmax": np.array(isc) + voc + ff}
+    facts = {"model": "M", "module": "", "years": np.nan, "line": range(n), "defects": defects or [()] * n}
+    modules = pd.DataFrame(rates | facts)
     return analyse_survey(Survey(modules)).models[0]
 
 

@@ -150,6 +150,11 @@ def test_rows_off_stc_are_translated(survey, header, cells, options):
     assert "translated" in codes(ran)
 
 
+def test_power_from_imp_and_vmp_alone_is_translated_too(survey):
+    ran = survey("years,imp,vmp,pmax_ref,irradiance,temperature,gamma_pmax", "10,6,30,250,800,25,-0.4")
+    assert (means(ran)["pmax"], "translated" in codes(ran)) == (pytest.approx(-1), True)
+
+
 def test_conditions_under_unknown_headers_are_not_ignored_silently(survey):
     ran = survey(f"{HEADER},Sonne (W/m2),Rückseite (°C)", f"1,A,{GOOD},900,48")
     assert "stc_assumed" in codes(ran)
@@ -160,6 +165,7 @@ def test_conditions_under_unknown_headers_are_not_ignored_silently(survey):
     [
         ((f"{REFERENCE},isc,voc,pmax,poa,tc", "10,10,40,300,9,37,230,950,45"), [], "--alpha-isc"),
         ((f"{REFERENCE},isc,voc,pmax_stc,poa,tc", "10,10,40,300,9,37,250,950,45"), [], "only some"),
+        ((f"{REFERENCE},isc_stc,voc_stc,imp,vmp,poa,tc", "10,10,40,300,9,37,7,30,850,45"), [], "only some"),
         (("years,isc,voc,pmax", "10,9.5,40,256.5"), [], "--nameplate"),
         ((HEADER, f"1,A,{GOOD}"), ["--beta-voc", "nan"], "like -0.004"),
         ((HEADER, *["1,A,0,9.5,40,256.5,10,40,300"] * 2), [], "lines 2, 3 (years is 0"),
