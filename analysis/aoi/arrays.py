@@ -13,6 +13,26 @@ def group_means(values: Floats, group: Indices) -> Floats:
     return np.asarray(np.bincount(group, weights=values) / np.bincount(group), dtype=np.float64)
 
 
+def known_means(values: Floats, group: Indices) -> Floats:
+    """The mean of each group's values that are not NaN; NaN where it has none."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.bincount(group, np.where(known, values, 0.0)) / np.bincount(group, known))
+
+
+def group_ends(values: Floats, group: Indices) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each group."""
+    least, greatest = np.full((2, group.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(least, group, values)
+    np.maximum.at(greatest, group, values)
+    return least, greatest
+
+
+def linear_weights(at: Floats, knots: Floats) -> Floats:
+    """The matrix that interpolates values at rising `knots`: a row for each of `at`."""
+    return np.column_stack([np.interp(at, knots, unit) for unit in np.eye(knots.size)])
+
+
 def renumber(labels: Indices) -> Indices:
     """The same groups in the same order, numbered from 0 without gaps."""
     return np.unique(labels, return_inverse=True)[1]

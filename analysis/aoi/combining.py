@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from analysis.aoi.arrays import Floats
+from analysis.aoi.arrays import Floats, Indices
 from analysis.aoi.inputs import Site
 from analysis.aoi.result import Agreement, Comparison, Difference, ModuleResult
 from analysis.aoi.summary import finished_curve
@@ -55,9 +55,7 @@ def combine_sweeps(results: Sequence[ModuleResult], site: Site | None = None) ->
     return replace(combined, between_sweeps=agreement)
 
 
-def _effects(
-    term: str, sweeps: Sequence[ModuleResult], rows: Sequence[np.ndarray], weights: Floats
-) -> Floats:
+def _effects(term: str, sweeps: Sequence[ModuleResult], rows: Sequence[Indices], weights: Floats) -> Floats:
     """Columns of its own for each sweep; or, for a shared error, the mean size in the first sweep's pattern."""
     blocks = []
     for sweep, row in zip(sweeps, rows, strict=True):

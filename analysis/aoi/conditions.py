@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from analysis.aoi import directional
+from analysis.aoi.arrays import group_means
+from analysis.aoi.dwells import listed_angles
 from analysis.aoi.equation import beam_w_m2
 from analysis.aoi.inputs import Budget, Module
 from analysis.aoi.result import Conditions
@@ -28,13 +30,13 @@ def conditions_of(samples: pd.DataFrame, sky: Sky, modules: Sequence[Module]) ->
     diffuse_w_m2 = sky.plane_w_m2 - (0 if sky.diffuse_measured else beam_w_m2(sky))
     ratio = float(np.mean((sky.edni_w_m2 / (sky.edni_w_m2 + diffuse_w_m2))[sky.is_reference]))
     tc_c = np.concatenate([temperature_c(samples, module)[used] for module in modules])
-    times = samples["time"][used].dropna() if "time" in samples.columns else pd.Series()
-    point_deg = pd.Series(sky.aoi_deg[used]).groupby(sky.point[used]).mean().abs()
+    time_s = sky.time_s[used & np.isfinite(sky.time_s)]
+    point_deg = np.abs(group_means(sky.aoi_deg[used], sky.point[used]))
     return Conditions(
         samples=int(used.sum()),
         dwells=np.unique(sky.dwell[used]).size,
-        angles=int(merge_angles(np.asarray(point_deg, np.float64), SAME_SIZE_WITHIN_DEG).max()) + 1,
-        duration_s=(times.max() - times.min()).total_seconds() if len(times) else None,
+        angles=int(merge_angles(point_deg, SAME_SIZE_WITHIN_DEG).max()) + 1,
+        duration_s=float(np.ptp(time_s)) if time_s.size else None,
         edni_w_m2=(float(np.nanmin(sky.edni_w_m2)), float(np.nanmax(sky.edni_w_m2))),
         direct_ratio=ratio if np.isfinite(ratio) else None,
         tc_c=(float(np.nanmin(tc_c)), float(np.nanmax(tc_c))),
@@ -42,12 +44,11 @@ def conditions_of(samples: pd.DataFrame, sky: Sky, modules: Sequence[Module]) ->
 
 
 def check_conditions(
-    conditions: Conditions, sky: Sky, budget: Budget, *, finished: bool, all_blocked: bool
+    conditions: Conditions, sky: Sky, budget: Budget, *, finished: bool, uses_epoa: bool
 ) -> Iterator[Notice]:
     yield from _check_light(conditions)
     aoi_deg = sky.aoi_deg[sky.point >= 0]
     table = budget.directional_response
-    uses_epoa = not (sky.diffuse_measured or all_blocked)
     if table and uses_epoa and directional.beyond(table, aoi_deg).any():
         yield Notice(
             "beyond_directional_calibration",
@@ -132,7 +133,7 @@ def check_tracker(samples: pd.DataFrame, agreement_deg: float = 2.0) -> list[Not
     gaps_deg = (angles["aoi"].abs() - angles["aoi_tracker"].abs()).abs()
     if not (apart := gaps_deg > agreement_deg).any():
         return []
-    where = ", ".join(dict.fromkeys(f"{angle:z.0f}°" for angle in angles["aoi"][apart]))
+    where = listed_angles(angles["aoi"][apart])
     message = (
         f"The orientation sensor and the tracker differ by up to {gaps_deg.max():.1f}° in AOI, at {where}. "
         "Look for steel near the sensor, a loose mount or a slipping drive."

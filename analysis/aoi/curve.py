@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from analysis.aoi.arrays import Floats, group_means, standard_error
-from analysis.aoi.equation import Equation, cosine
+from analysis.aoi.equation import Equation
 from analysis.aoi.inputs import Budget, Module
 from analysis.aoi.samples import Readings
 from analysis.aoi.shape import Shape, scatter_from_neighbours
@@ -35,7 +36,14 @@ class Curve:
         self.deviations = self.f2 - self.shape(self.aoi_deg)
         self.sample_deviations = sample_f2 - self.shape(readings.aoi_deg)
         self.gain_sensitivity = np.abs(equation.gain_sensitivity(self.points))
-        self.repeatability, self.u_reference = self._scatter()
+
+    @property
+    def repeatability(self) -> Floats:
+        return self._scatter[0]
+
+    @property
+    def u_reference(self) -> float:
+        return self._scatter[1]
 
     def shifted(self, offset_deg: float) -> "Curve":
         """The curve if every angle was read too high by this much."""
@@ -51,11 +59,11 @@ class Curve:
         That distance is carried back to the reported angle as errors of f2 scale, by 1 / cos AOI.
         """
         measured = self.equation.f2(self.points) - self.shape(self.aoi_deg)
-        per_cosine = self.free / cosine(self.aoi_deg)
+        per_cosine = self.free / self.points.cos_aoi
 
         def off_curve(points: Readings) -> Floats:
-            distance = self.equation.f2(points) - self.shape(points.aoi_deg) - measured
-            return distance * cosine(points.aoi_deg) * per_cosine
+            x = points.cos_aoi
+            return (self.equation.f2(points) - self.shape.at_cosine(x) - measured) * x * per_cosine
 
         errors = propagate(off_curve, self.points, sources, self.repeatability, monte_carlo=monte_carlo)
         # The measured curve is the true one shifted by the AOI error, so the truth lies the other way along
@@ -72,6 +80,7 @@ class Curve:
             monte_carlo=monte_carlo,
         )
 
+    @cached_property
     def _scatter(self) -> tuple[Floats, float]:
         """The standard error of each point, and the relative one of Iscr."""
         readings = self.readings

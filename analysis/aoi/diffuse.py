@@ -7,34 +7,30 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from analysis.aoi.arrays import Floats, Mask, standard_error
-from analysis.aoi.equation import NEUTRAL_FD, Equation, at_25_c
-from analysis.aoi.inputs import Budget, Module, is_stated
+from analysis.aoi.arrays import Floats, Mask, group_means, renumber, standard_error
+from analysis.aoi.equation import NEUTRAL_FD, Equation, at_25_c, corrected_current_a, temperature_factor
+from analysis.aoi.inputs import MAX_FD, Budget, Module, is_stated
 from analysis.aoi.result import DiffuseResponse, ModuleResult
-from analysis.aoi.samples import (
-    BEHIND_DEG,
-    MIN_PLANE_W_M2,
-    Readings,
-    Sky,
-    column,
-    current_a,
-    spectral_factor,
-    temperature_c,
-)
+from analysis.aoi.samples import BEHIND_DEG, MIN_PLANE_W_M2, Readings, Sky, column
 from analysis.notices import Notice
 
 # fd and its u at steep angles under clear skies, from ideal cells under CIE, Perez and SPECTRL2 skies over ground
 # of albedo 0.2 to 0.6. Glass alone passes about 0.94. The colour of the sky does the rest.
 _CRYSTALLINE = "crystalline silicon"
 _TYPICAL = {_CRYSTALLINE: (0.90, 0.04), "a-Si": (1.20, 0.12), "CdTe": (0.99, 0.06), "CIGS": (0.89, 0.05)}
-_SPELLINGS = {
-    "a-Si": r"^asi|amorph",
-    "CdTe": r"cdte|cadmium",
-    "CIGS": r"cigs|^cis$",
-    _CRYSTALLINE: r"^[cmpx]c?si|mono|poly|multi|cr[yi]stall|perc|topcon|hjt|^hit$|^shj|ibc|^si$|^silicon$",
-}
+# The first that fits counts. A heterojunction cell is crystalline, though its name may say "amorphous".
+_SPELLINGS = (
+    (_CRYSTALLINE, r"hjt|hetero\w*si|^heterojunction$|^shj|^hit(si)?$|silicon\w*hit$|^asimonosi"),
+    ("a-Si", r"^asi|asi$|amorph|micromorph"),
+    ("CdTe", r"cdte|cadmium"),
+    ("CIGS", r"cigs|^cis$"),
+    (
+        _CRYSTALLINE,
+        r"^[cmpx]c?si|mono(?!lith)|poly(?!mer)|multi(?!junc)|cr[yi]stall|perc|topcon|ibc|^si(licon)?$",
+    ),
+)
 # A little past the range that those skies gave, 0.85 to 1.39. Beyond it, a channel or the pose is at fault.
-_POSSIBLE_FD = (0.5, 1.8)
+_POSSIBLE_FD = (0.5, MAX_FD)
 # With the default limits on AOI and coplanarity, the beam can reach the pyranometer up to here.
 _CLEAR_OF_BEAM_DEG = 92.0
 _SAME_POSE_DEG = 5.0
@@ -46,7 +42,7 @@ _ROUNDS = 4
 
 def technology_of(text: str | None) -> str | None:
     letters = re.sub(r"[^a-z]", "", (text or "").lower())
-    return next((name for name, pattern in _SPELLINGS.items() if re.search(pattern, letters)), None)
+    return next((name for name, pattern in _SPELLINGS if re.search(pattern, letters)), None)
 
 
 def unmeasured(module: Module, *, matched_cell: bool = False) -> DiffuseResponse:
@@ -75,9 +71,7 @@ def with_dwell_behind(
     readings: Readings, samples: pd.DataFrame, sky: Sky, module: Module, budget: Budget
 ) -> tuple[Readings, DiffuseResponse] | None:
     """The readings less the current behind the sun on their own side, and fd there. None if that is not usable."""
-    alpha_per_c = module.alpha_isc_per_c
-    isc_a = current_a(samples, f"isc_{module.name}") / spectral_factor(samples, module)
-    behind_a = at_25_c(isc_a, temperature_c(samples, module), alpha_per_c)
+    behind_a = corrected_current_a(samples, module)
     rows = behind_rows(samples, sky) & np.isfinite(behind_a)
     # Iscr leans a little on fd, and fd on Iscr. Each round cuts the error by the diffuse share.
     for _ in range(_ROUNDS):
@@ -98,11 +92,13 @@ def with_dwell_behind(
     size_deg, plane_w_m2 = float(np.abs(sky.aoi_deg[rows]).mean()), float(sky.plane_w_m2[rows].mean())
     stray_w_m2 = np.nanmean(sky.edni_w_m2) * np.radians(max(_CLEAR_OF_BEAM_DEG - size_deg, 0.0)) / 2
     # The sides may truly differ, so only the scatter within a side is noise.
-    by_side = pd.Series(fd[rows]).groupby(sky.aoi_deg[rows] > 0).transform("mean").to_numpy()
+    side = renumber(np.sign(sky.aoi_deg[rows]).astype(np.intp))
+    by_side = group_means(fd[rows], side)[side]
     u_own = np.hypot(standard_error(fd[rows] - by_side, sky.dwell[rows]), stray_w_m2 / plane_w_m2)
     readings = replace(
         readings,
-        isc_a=readings.isc_a - on_own_side(behind_a) * (1 + alpha_per_c * (readings.tc_c - 25)),
+        isc_a=readings.isc_a
+        - on_own_side(behind_a) * temperature_factor(readings.tc_c, readings.alpha_per_c),
         u_lag_w_m2=readings.u_lag_w_m2 - on_own_side(sky.u_lag_w_m2),
         behind_w_m2=on_own_side(sky.plane_w_m2),
         from_behind_deg=size_deg - np.abs(readings.aoi_deg),
@@ -144,10 +140,8 @@ def behind_screen(readings: Readings, budget: Budget) -> DiffuseResponse:
     diffuse_w_m2 = float(equation.diffuse_w_m2(readings)[steep].mean())
     if not diffuse_w_m2 >= MIN_PLANE_W_M2:
         return DiffuseResponse(None, None, "measured")
-    blocked_a = at_25_c(readings.raw_isc_a - readings.isc_a, readings.tc_c, readings.alpha_per_c)[
-        steep
-    ].mean()
-    fd = float(1000 * blocked_a / equation.reference_currents_a(readings).mean() / diffuse_w_m2)
+    blocked_a = at_25_c(readings.raw_isc_a - readings.isc_a, readings.tc_c, readings.alpha_per_c)
+    fd = float(1000 * blocked_a[steep].mean() / equation.reference_currents_a(readings).mean() / diffuse_w_m2)
     tilt_w_m2 = readings.edni_w_m2.mean() * np.radians(budget.coplanarity_limit_deg)
     of_beam_w_m2 = () if readings.diffuse_measured else (tilt_w_m2, budget.directional_limit_w_m2)
     u_w_m2 = np.linalg.norm([budget.thermal_offset_limit_w_m2, *of_beam_w_m2]) / 3**0.5

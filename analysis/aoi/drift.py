@@ -10,8 +10,8 @@ from analysis.aoi.samples import Readings
 
 _FEWEST_SAMPLES = 3
 _SIGNIFICANT = 3.0
-# The drift between two visits is taken as a random walk with these ends. Its size is the whole change if nothing
-# shows it to be even; and no less than the second share where a third visit does.
+# Between two visits, the drift is taken as a random walk that is tied to both. Its size is the first share of their
+# difference. A third visit that shows the drift to be even lowers that, as far as the second share.
 _UNEVEN_SHARE, _EVEN_SHARE = 0.6, 0.2
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from analysis.aoi.arrays import Floats, Indices, Mask, group_means
+from analysis.aoi.arrays import Floats, Indices, Mask, group_ends, group_means
 from analysis.notices import Notice, listed
 
 SETTLE_S = 6.0
@@ -18,24 +18,18 @@ _OVERSHOOT_DEG = 3.0
 _SLOWEST_STREAM_S = 10.0
 
 
-def seconds(times: "pd.Series[pd.Timestamp]") -> Floats:
-    """Since 1970. A clock without a zone is counted as if it kept UTC."""
-    index = pd.DatetimeIndex(times)
-    return np.asarray((index - pd.Timestamp(0, tz=index.tz)).total_seconds(), dtype=np.float64)
-
-
-def cut_dwells(aoi_deg: Floats, time_s: Floats | None = None) -> Floats:
-    """A dwell number for each row, or NaN where the modules were moving or the sensors settling.
+def cut_dwells(aoi_deg: Floats, time_s: Floats | None = None) -> tuple[Floats, list[Notice]]:
+    """A dwell number for each row, or NaN where the modules were moving or the sensors settling; and any doubts.
 
     Rows must be in the order of time, and angles finite. A table with a row or a few per angle loses none.
     """
     if aoi_deg.size < 2:
-        return np.zeros(aoi_deg.size)
+        return np.zeros(aoi_deg.size), []
     run = _runs(aoi_deg)
     interval_s = 0.0 if time_s is None else float(np.median(np.diff(time_s)))
     is_dwell = _long_runs(aoi_deg, run, timed=interval_s > 0)
     if is_dwell is None or interval_s > _SLOWEST_STREAM_S:
-        return run.astype(np.float64)
+        return run.astype(np.float64), []
     if interval_s > 0 and time_s is not None:
         settled = _settled(time_s, run, SETTLE_S, _BEFORE_MOVE_S)
     elif is_dwell.all():
@@ -43,7 +37,9 @@ def cut_dwells(aoi_deg: Floats, time_s: Floats | None = None) -> Floats:
     else:
         typical_rows = float(np.median(np.bincount(run)[is_dwell]))
         settled = _settled(np.arange(run.size, dtype=np.float64), run, typical_rows / 3, typical_rows / 20)
-    return np.where(is_dwell[run] & settled, run, np.nan)
+    at_rest = is_dwell[run] & settled
+    doubts = [] if at_rest.all() else list(_doubts(aoi_deg, time_s, run, at_rest))
+    return np.where(at_rest, run, np.nan), doubts
 
 
 def _runs(aoi_deg: Floats) -> Indices:
@@ -85,29 +81,27 @@ def _long_runs(aoi_deg: Floats, run: Indices, *, timed: bool) -> Mask | None:
 def _short_rests(aoi_deg: Floats, run: Indices, is_long: Mask) -> Mask:
     """Runs of few rows in which the angle stands still, unlike just before and after, away from any overshoot."""
     rows, run_deg = np.bincount(run), group_means(aoi_deg, run)
-    by_run = pd.Series(aoi_deg).groupby(run)
+    least_deg, greatest_deg = group_ends(aoi_deg, run)
     jumps_deg = np.abs(np.diff(aoi_deg))[np.diff(run) > 0]
     least_jump_deg = np.minimum(np.r_[np.inf, jumps_deg], np.r_[jumps_deg, np.inf])
-    is_still = (rows > 1) & ((by_run.max() - by_run.min()).to_numpy() < least_jump_deg / 3)
+    is_still = (rows > 1) & (greatest_deg - least_deg < least_jump_deg / 3)
     long_deg = pd.Series(np.where(is_long, run_deg, np.nan))
     apart_deg = np.fmin(np.abs(run_deg - long_deg.ffill()), np.abs(run_deg - long_deg.bfill()))
     step_deg = np.median(np.abs(np.diff(run_deg[is_long])))
     return np.asarray(is_still & (apart_deg > min(_OVERSHOOT_DEG, 0.6 * step_deg)))
 
 
-def doubtful_dwells(aoi_deg: Floats, time_s: Floats | None, dwell: Floats) -> Iterator[Notice]:
+def _doubts(aoi_deg: Floats, time_s: Floats | None, run: Indices, at_rest: Mask) -> Iterator[Notice]:
     """Names the angles of a stream that were held too briefly to settle, or perhaps too briefly to be seen."""
-    moving = np.isnan(dwell)
-    if not moving.any() or moving.all():
-        return
-    rest_deg = pd.Series(aoi_deg).groupby(dwell).mean().to_numpy()
+    dwell_runs, dwell = np.unique(run[at_rest], return_inverse=True)
+    rest_deg = group_means(aoi_deg[at_rest], dwell)
     steps_deg = np.diff(rest_deg)
     step_deg = float(np.median(np.abs(steps_deg))) if steps_deg.size else np.inf
-    number = pd.Series(dwell).rank(method="dense").ffill().to_numpy() - 1
+    last_dwell = np.r_[-1, dwell][np.cumsum(at_rest)]
     skipped = []
     for index in np.flatnonzero(np.abs(np.abs(steps_deg) / step_deg - 2.5) < 0.75):
         count = round(abs(steps_deg[index]) / step_deg)
-        passed_deg = aoi_deg[moving & (number == index)]
+        passed_deg = aoi_deg[~at_rest & (last_dwell == index)]
         for angle_deg in rest_deg[index] + steps_deg[index] * np.arange(1, count) / count:
             is_seen = (np.abs(passed_deg - angle_deg) < _TOLERANCE_DEG[1]).any()
             if is_seen and np.abs(rest_deg - angle_deg).min() > _TOLERANCE_DEG[1] and abs(angle_deg) < 88:
@@ -119,9 +113,7 @@ def doubtful_dwells(aoi_deg: Floats, time_s: Floats | None, dwell: Floats) -> It
             "rested there, add a column dwell that numbers each stay.",
         )
     if time_s is not None:
-        run = _runs(aoi_deg)
-        waited_s = time_s - pd.Series(time_s).groupby(run).transform("min").to_numpy()
-        longest_s = pd.Series(waited_s).groupby(dwell).max().to_numpy()
+        longest_s = group_ends(time_s[at_rest], dwell)[1] - group_ends(time_s, run)[0][dwell_runs]
         if (brief := (longest_s < SETTLE_S) & (np.median(longest_s) >= SETTLE_S)).any():
             yield Notice(
                 "short_dwell",
@@ -144,8 +136,7 @@ def _between_neighbours(run_deg: Floats, is_dwell: Mask) -> Mask:
 
 def _settled(position: Floats, run: Indices, head: float, tail: float) -> Mask:
     """Trims each run's start and end, but never by more than half and a tenth of it."""
-    by_run = pd.Series(position).groupby(run)
-    first, last = by_run.transform("min").to_numpy(), by_run.transform("max").to_numpy()
+    first, last = (end[run] for end in group_ends(position, run))
     span = last - first
     trimmed_tail = np.where(span >= 10 * tail, tail, 0.0)
     return np.asarray((position >= first + np.minimum(head, span / 2)) & (position <= last - trimmed_tail))

@@ -8,31 +8,38 @@ Janakeeraman, MS thesis, Arizona State University, 2013, which also describes th
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from analysis.aoi import directional
 from analysis.aoi.arrays import Floats
-from analysis.aoi.inputs import DirectionalResponse, Method, ReferenceDevice
-from analysis.aoi.samples import Readings, Sky
+from analysis.aoi.inputs import DirectionalResponse, Method, Module, ReferenceDevice
+from analysis.aoi.samples import Readings, Sky, cosine, current_a, spectral_factor, temperature_c
 
 E0_W_M2 = 1000.0
-T0_C = 25.0
+_T0_C = 25.0
 IEC_DIFFUSE_SHARE = 0.1
 # What plain glass passes of light that comes evenly from all sides and has the beam's colour (Marion, 2017).
 NEUTRAL_FD = 0.94
-_GRAZING_DEG = 89.9  # a trial error must not put the sun behind the module
+
+
+def temperature_factor(tc_c: Floats, alpha_per_c: float) -> Floats:
+    """K: the current at this temperature over that at 25 °C."""
+    return 1 + alpha_per_c * (tc_c - _T0_C)
 
 
 def at_25_c(isc_a: Floats, tc_c: Floats, alpha_per_c: float) -> Floats:
-    return isc_a / (1 + alpha_per_c * (tc_c - T0_C))
+    return isc_a / temperature_factor(tc_c, alpha_per_c)
 
 
-def cosine(aoi_deg: Floats) -> Floats:
-    return np.asarray(np.cos(np.radians(np.clip(aoi_deg, -_GRAZING_DEG, _GRAZING_DEG))))
+def corrected_current_a(samples: pd.DataFrame, module: Module) -> Floats:
+    """A module's current in every row, at 25 °C and divided by any f1."""
+    isc_a = current_a(samples, f"isc_{module.name}") / spectral_factor(samples, module)
+    return at_25_c(isc_a, temperature_c(samples, module), module.alpha_isc_per_c)
 
 
-def beam_w_m2(sky: Sky, tilt_deg: float = 0.0) -> Floats:
-    return sky.edni_w_m2 * cosine(sky.aoi_deg + tilt_deg)
+def beam_w_m2(sky: Sky) -> Floats:
+    return sky.edni_w_m2 * sky.cos_aoi
 
 
 @dataclass(frozen=True)
@@ -47,15 +54,15 @@ class Equation:
 
     def f2(self, readings: Readings, iscr_a: float | None = None) -> Floats:
         """f2 [unitless] of each entry. Iscr comes from the reference entries unless it is given."""
-        current_a, beam, diffuse = self._terms(readings)
-        implied_a = (E0_W_M2 * current_a / (beam + diffuse))[..., readings.is_reference]
+        isc_a, beam, diffuse = self._terms(readings)
+        implied_a = (E0_W_M2 * isc_a / (beam + diffuse))[..., readings.is_reference]
         reference_a = iscr_a or implied_a.mean(axis=-1, keepdims=True)
-        return np.asarray((E0_W_M2 * current_a / reference_a - diffuse) / beam)
+        return np.asarray((E0_W_M2 * isc_a / reference_a - diffuse) / beam)
 
     def reference_currents_a(self, readings: Readings) -> Floats:
         """Iscr [A] from each entry at AOI 0, where f2 is 1."""
-        current_a, beam, diffuse = self._terms(readings)
-        return (E0_W_M2 * current_a / (beam + diffuse))[readings.is_reference]
+        isc_a, beam, diffuse = self._terms(readings)
+        return (E0_W_M2 * isc_a / (beam + diffuse))[readings.is_reference]
 
     def gain_sensitivity(self, readings: Readings) -> Floats:
         """The change of f2 for a relative change of one entry's current."""
@@ -67,23 +74,23 @@ class Equation:
         if readings.diffuse_measured:
             return plane_w_m2
         response = directional.response(self.response, readings.aoi_deg) if self.response else 1.0
-        seen_w_m2 = beam_w_m2(readings, readings.pyranometer_tilt_deg) * (response + readings.response_error)
-        return plane_w_m2 - seen_w_m2
+        seen_w_m2 = readings.edni_w_m2 * cosine(readings.aoi_deg + readings.pyranometer_tilt_deg)
+        return plane_w_m2 - seen_w_m2 * (response + readings.response_error)
 
     def _terms(self, readings: Readings) -> tuple[Floats, Floats, Floats | float]:
         """I, B and D."""
-        current_a, beam = at_25_c(readings.isc_a, readings.tc_c, readings.alpha_per_c), beam_w_m2(readings)
+        isc_a, beam = at_25_c(readings.isc_a, readings.tc_c, readings.alpha_per_c), beam_w_m2(readings)
         if readings.beam_blocked:
-            return current_a, beam, 0.0
+            return isc_a, beam, 0.0
         diffuse = self.diffuse_w_m2(readings)
         if self.method is Method.IEC:
-            return current_a * beam / (beam + diffuse) if self.iec_corrects else current_a, beam, 0.0
+            return isc_a * beam / (beam + diffuse) if self.iec_corrects else isc_a, beam, 0.0
         if self.device:
             # The light that the radiometers predict for the device, over what it felt, rescales the current.
             known_f2 = device_f2(self.device, readings.aoi_deg) + readings.device_f2_error
             scale = (beam * known_f2 + self.device_fd * diffuse) / readings.device_a
-            current_a = current_a * scale / scale[..., readings.is_reference].mean(axis=-1, keepdims=True)
-        return current_a, beam, _used_w_m2(readings, diffuse) + readings.used_diffuse_error_w_m2
+            isc_a = isc_a * scale / scale[..., readings.is_reference].mean(axis=-1, keepdims=True)
+        return isc_a, beam, _used_w_m2(readings, diffuse) + readings.used_diffuse_error_w_m2
 
 
 def _as_sensed(readings: Readings, plane_w_m2: Floats) -> Floats:
@@ -99,11 +106,10 @@ def _used_w_m2(readings: Readings, diffuse_w_m2: Floats) -> Floats:
     """
     if readings.behind_w_m2 is None:
         return readings.fd * diffuse_w_m2
-    through_glass = 1 - (1 - NEUTRAL_FD) * np.sin(np.radians(readings.aoi_deg)) ** 2
+    through_glass = NEUTRAL_FD + (1 - NEUTRAL_FD) * readings.cos_aoi**2
     colour_counts = np.interp(np.abs(readings.aoi_deg), (60, 80), (1.0, 0.5))
-    response = (
-        1 + colour_counts * (readings.fd / NEUTRAL_FD - 1)
-    ) * through_glass + readings.excess_response_error
+    colour = 1 + colour_counts * (readings.fd / NEUTRAL_FD - 1)
+    response = colour * through_glass + readings.excess_response_error
     excess_w_m2 = diffuse_w_m2 - _as_sensed(readings, readings.behind_w_m2)
     return np.asarray(response * excess_w_m2 - (readings.fd - NEUTRAL_FD) * readings.ground_w_m2)
 

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from analysis.aoi import headers as lookup
-from analysis.aoi.dwells import SETTLE_S, cut_dwells, doubtful_dwells, listed_angles, seconds
+from analysis.aoi.arrays import Floats
+from analysis.aoi.dwells import SETTLE_S, cut_dwells, listed_angles
 from analysis.aoi.headers import Headers
 from analysis.aoi.inputs import Site
 from analysis.aoi.joining import BIN_DEG, estimate_clock_offset_s, join_log, on_fixed_plane
+from analysis.aoi.samples import times_s
 from analysis.notices import InputError, Notice
 from analysis.tables import UNDATED_DAY, ReadOptions, Table, read_table
 
 __all__ = ["FileSweep", "Headers", "read_sweep"]
 
-_ANGLES = ("aoi", "aoi_tracker", "dwell")
+# Far more than wind or a sensor's noise moves the angle of modules at rest.
+_WIDEST_DWELL_DEG = 8.0
 
 
 @dataclass
@@ -36,7 +39,7 @@ class FileSweep:
 
 
 def read_sweep(
-    paths: Sequence[Path],
+    paths: Sequence[Path | Table],
     headers: Headers | None = None,
     options: ReadOptions | None = None,
     *,
@@ -53,7 +56,7 @@ def read_sweep(
     `indoors` there is no diffuse light, and a lamp without an edni column is taken as steady.
     """
     headers = headers or Headers()
-    tables = [read_table(path, options or ReadOptions()) for path in paths]
+    tables = [p if isinstance(p, Table) else read_table(p, options or ReadOptions()) for p in paths]
     raw = {table: calibrate(table) for table in tables}
     logs = [t for t in tables if len(tables) > 1 and raw[t] is None and not lookup.has_currents(t, headers)]
     sources = [table for table in tables if table not in logs] or tables
@@ -91,11 +94,10 @@ def read_sweep(
 
 def _angles(table: Table, headers: Headers) -> pd.DataFrame:
     try:
-        lookup.find_shared(table, "aoi", headers, required=True)
+        return pd.DataFrame(lookup.read_angles(table, headers))
     except InputError as error:
         others = "Or add a separate AOI log; or, for a fixed module, give --latitude, --longitude and --tilt."
         raise InputError(f"{error} {'' if lookup.has_angles(table, headers) else others}".strip()) from None
-    return pd.DataFrame(lookup.read_shared(table, _ANGLES, headers))
 
 
 def _channels(
@@ -142,20 +144,40 @@ def _require_alike_clocks(one: pd.DataFrame, other: pd.DataFrame, names: str) ->
         raise InputError(f"Of {names}, only one has times with a zone. Give --timezone for the other.")
 
 
+def _dwells_of(frame: pd.DataFrame) -> tuple[Floats, list[Notice]]:
+    """Each row's dwell, from the file's own column or else cut from its angles; and any doubts."""
+    known = (frame["aoi"].abs() <= 360).to_numpy()
+    if "dwell" not in frame.columns:
+        dwell, time_s = (
+            np.full(len(frame), np.nan),
+            times_s(frame)[known] if "time" in frame.columns else None,
+        )
+        dwell[known], doubts = cut_dwells(frame["aoi"].to_numpy()[known], time_s)
+        return dwell, doubts
+    ends_deg = frame[known].groupby("dwell")["aoi"].agg(["min", "max"])
+    for number, low_deg, high_deg in ends_deg[
+        ends_deg["max"] - ends_deg["min"] > _WIDEST_DWELL_DEG
+    ].itertuples():
+        raise InputError(
+            f"Dwell {number:g} holds angles from {low_deg:g} to {high_deg:g}°. In column dwell, give each stay at one "
+            "angle a number of its own; or rename that column, and the stays are found from the angles."
+        )
+    return frame["dwell"].to_numpy(), []
+
+
 def _in_dwells(readings: pd.DataFrame) -> FileSweep:
+    dwell, doubts = _dwells_of(readings)
     if "dwell" in readings.columns:
         return FileSweep(readings)
-    known = (readings["aoi"].abs() <= 360).to_numpy()
-    time_s = seconds(readings["time"])[known] if "time" in readings.columns else None
-    dwell = np.full(len(readings), np.nan)
-    dwell[known] = cut_dwells(readings["aoi"].to_numpy()[known], time_s)
-    moving = known & np.isnan(dwell)
-    sweep = FileSweep(readings.assign(dwell=dwell)[~moving])
-    sweep.warnings += doubtful_dwells(readings["aoi"].to_numpy()[known], time_s, dwell[known])
+    moving, has_times = (
+        (readings["aoi"].abs() <= 360).to_numpy() & np.isnan(dwell),
+        "time" in readings.columns,
+    )
+    sweep = FileSweep(readings.assign(dwell=dwell)[~moving], doubts)
     if moving.any():
-        wait = f"{SETTLE_S:g} s" if time_s is not None else "third"
+        wait = f"{SETTLE_S:g} s" if has_times else "third"
         sweep.facts["Dwells"] = f"Cut from a stream, without the moves or the first {wait} of each"
-        if time_s is None:
+        if not has_times:
             message = (
                 f"The file has no times, so {moving.sum()} of {moving.size} rows were taken for moves and settling, "
                 "and left out. If all were read at rest, add a column dwell that numbers each stay."
@@ -185,12 +207,13 @@ def _joined(readings: pd.DataFrame, log: pd.DataFrame, given_s: float | None) ->
         )
         warnings.append(Notice("clock_offset_assumed", message))
     facts = {"Logger clock less AOI log": f"{offset_s:+.1f} s, {source}"}
-    aoi_deg, log_s = log["aoi"].to_numpy(), seconds(log["time"])
-    dwell = cut_dwells(aoi_deg, log_s)
+    dwell, doubts = _dwells_of(log)
+    # A log's own numbers need not rise, and may come again.
+    dwell = np.where(np.isnan(dwell), np.nan, np.cumsum(np.diff(dwell, prepend=np.nan) != 0))
     samples = join_log(readings, log.assign(dwell=dwell), offset_s)
-    warnings += doubtful_dwells(aoi_deg, log_s, dwell)
+    warnings += doubts
     if (unmet := ~np.isnan(dwell) & ~np.isin(dwell, samples["dwell"])).any():
-        angles = listed_angles(aoi_deg[unmet])
+        angles = listed_angles(log["aoi"][unmet])
         warnings.append(
             Notice("angles_without_readings", f"The logger's file has no row for the stay at {angles}.")
         )

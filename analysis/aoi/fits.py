@@ -9,10 +9,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import minimize_scalar
 
 from analysis.aoi.arrays import Floats, Mask
-from analysis.aoi.models import PLAIN_GLASS_A_R, martin_ruiz, model_f2, plain_glass_curves
+from analysis.aoi.models import martin_ruiz, model_f2, plain_glass_curves
 from analysis.aoi.result import Fit, GlassVerdict
 from analysis.aoi.samples import merge_angles
 from analysis.aoi.shape import A_R_RANGE, MIN_STEEPEST_DEG, SAME_SIZE_WITHIN_DEG
@@ -54,15 +54,14 @@ class _Problem:
     def angles(self) -> int:
         return np.unique(merge_angles(self.aoi_deg, SAME_SIZE_WITHIN_DEG)).size
 
-    def best(
-        self, model: Callable[[float], Floats], f2: Floats, bounds: tuple[float, float], start: float
-    ) -> float:
+    def best(self, model: Callable[[float], Floats], f2: Floats, bounds: tuple[float, float]) -> float:
         weights = self.weights
 
-        def misfit(parameters: Floats) -> Floats:
-            return weights * (model(parameters[0]) - f2)
+        def misfit(value: float) -> float:
+            residuals = weights * (model(value) - f2)
+            return float(residuals @ residuals)
 
-        return float(least_squares(misfit, [start], bounds=bounds).x[0])
+        return float(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-7 * bounds[1]}).x)
 
 
 def fit_models(curve: Estimate) -> dict[str, Fit]:
@@ -70,8 +69,8 @@ def fit_models(curve: Estimate) -> dict[str, Fit]:
     every = _Problem(curve, curve.free)
     shallow = _Problem(curve, curve.free & (np.abs(curve.aoi_deg) <= _ASHRAE_UP_TO_DEG))
     fits = {
-        "martin_ruiz": _fit_one(every, "martin_ruiz", {"a_r": PLAIN_GLASS_A_R}, "a_r", A_R_RANGE),
-        "ashrae": _fit_one(shallow, "ashrae", {"b": 0.05}, "b", (0.0, 0.5)),
+        "martin_ruiz": _fit_one(every, "martin_ruiz", {}, "a_r", A_R_RANGE),
+        "ashrae": _fit_one(shallow, "ashrae", {}, "b", (0.0, 0.5)),
         # Above that of glass, the index hardly changes the curve, so further loss is put down to absorption.
         "physical": _fit_one(every, "physical", _GLASS, "n", (1.01, 1.6))
         or _fit_one(every, "physical", _GLASS, "K", (0.0, 2000.0)),
@@ -89,7 +88,7 @@ def glass_verdict(curve: Estimate, fit: Fit, f2_if_thin_film: Floats | None) -> 
     aoi_deg = problem.aoi_deg
 
     def a_r_of(f2: Floats) -> float:
-        return problem.best(lambda a_r: martin_ruiz(aoi_deg, a_r), f2, A_R_RANGE, PLAIN_GLASS_A_R)
+        return problem.best(lambda a_r: martin_ruiz(aoi_deg, a_r), f2, A_R_RANGE)
 
     glass = [a_r_of(f2) for f2 in plain_glass_curves(aoi_deg)]
     (low, high), span = fit.intervals["a_r"], (min(glass), max(glass))
@@ -103,21 +102,21 @@ def glass_verdict(curve: Estimate, fit: Fit, f2_if_thin_film: Floats | None) -> 
 
 
 def _fit_one(
-    problem: _Problem, model: str, defaults: Mapping[str, float], name: str, bounds: tuple[float, float]
+    problem: _Problem, model: str, fixed: Mapping[str, float], name: str, bounds: tuple[float, float]
 ) -> Fit | None:
     aoi_deg = problem.aoi_deg
     if aoi_deg.size < MIN_POINTS or aoi_deg.max() < MIN_STEEPEST_DEG:
         return None
 
     def f2(value: float) -> Floats:
-        return model_f2(model, aoi_deg, {**defaults, name: value})
+        return model_f2(model, aoi_deg, {**fixed, name: value})
 
-    value = problem.best(f2, problem.curve.f2[problem.used], bounds, defaults[name])
+    value = problem.best(f2, problem.curve.f2[problem.used], bounds)
     step = 1e-4 * (bounds[1] - bounds[0])
     if not bounds[0] + step < value < bounds[1] - step:
         return None
     slope = (f2(value + step) - f2(value - step)) / (2 * step)
-    return _finish(problem, model, {**defaults, name: value}, [name], slope[:, None]) if slope.any() else None
+    return _finish(problem, model, {**fixed, name: value}, [name], slope[:, None]) if slope.any() else None
 
 
 def _fit_polynomial(problem: _Problem) -> Fit | None:

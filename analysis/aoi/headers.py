@@ -47,6 +47,12 @@ def read_shared(table: Table, channels: Sequence[str], headers: Headers) -> dict
     return {key: _numbers(table, column, _UNITS.get(key)) for key, column in found.items() if column}
 
 
+def read_angles(table: Table, headers: Headers) -> dict[str, np.ndarray]:
+    """`aoi`, which the table must have, and any `aoi_tracker` and `dwell`."""
+    find_shared(table, "aoi", headers, required=True)
+    return read_shared(table, ("aoi", "aoi_tracker", "dwell"), headers)
+
+
 def read_times(table: Table, headers: Headers, *, required: bool, relative: bool) -> pd.DatetimeIndex | None:
     """`relative` says that only differences matter; a column of elapsed seconds then serves too."""
     column = table.time_column(headers.shared.get("time"), "--time", required=required)

@@ -1,9 +1,9 @@
 """A finished curve as input: a table of angle and value, or the profile in a PVsyst PAN file."""
 
 import re
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from analysis.aoi.sources import by_angle
 from analysis.aoi.summary import finished_curve
 from analysis.aoi.uncertainty import Errors
 from analysis.notices import InputError, Notice
-from analysis.tables import Column, ReadOptions, Table, read_table, stream_table
+from analysis.tables import Column, ReadOptions, Table, read_table
 
 _VALUE = re.compile(
     r"(?:iam|f_?2|tau|τ|incidence[\W_]*angle[\W_]*modifier|relative[\W_]*(?:response|transmi[a-z]+))(?![a-z])[\W_]*",
@@ -35,19 +35,19 @@ class IamFile:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def is_finished_curve(path: Path, headers: Headers, options: ReadOptions) -> bool:
-    if pan.is_pan(path):
-        return True
-    with closing(stream_table(path, options)) as chunks:
-        table = next(chunks)
-    return not lookup.has_currents(table, headers) and bool(_value_columns(table))
+def read_file(path: Path, options: ReadOptions) -> Table | pan.Profile:
+    return pan.read_profile(path) if pan.is_pan(path) else read_table(path, options)
 
 
-def read_curves(path: Path, headers: Headers, options: ReadOptions, site: Site | None) -> IamFile:
-    if pan.is_pan(path):
-        name, aoi_deg, f2 = pan.read_profile(path)
-        return _add(IamFile(), path, name, aoi_deg, f2, None, site)
-    table = read_table(path, options)
+def holds_readings(file: Table | pan.Profile, headers: Headers) -> TypeGuard[Table]:
+    """False for a finished curve."""
+    return isinstance(file, Table) and (lookup.has_currents(file, headers) or not _value_columns(file))
+
+
+def curves_in(table: Table | pan.Profile, headers: Headers, site: Site | None) -> IamFile:
+    path = table.path
+    if isinstance(table, pan.Profile):
+        return _add(IamFile(), path, table.model, table.aoi_deg, table.f2, None, site)
     columns = _value_columns(table)
     if not columns:
         raise InputError(
@@ -60,7 +60,7 @@ def read_curves(path: Path, headers: Headers, options: ReadOptions, site: Site |
     for label, column in columns.items():
         f2 = table.numbers(column)
         per_unit = 0.01 if column.unit == "%" or np.mean(f2 > 10) > np.mean(f2 <= 10) else 1.0
-        u = _uncertainty(table, label if len(columns) > 1 else "", per_unit)
+        u = _uncertainty(table, label, per_unit, is_only=len(columns) == 1)
         for name in dict.fromkeys(names):
             rows = (names == name) & np.isfinite(f2)
             if (blank := rows & np.isnan(aoi_deg)).any():
@@ -86,9 +86,9 @@ def _value_columns(table: Table) -> dict[str, Column]:
     return {"": table.columns[1]} if is_curve else {}
 
 
-def _uncertainty(table: Table, label: str, per_unit: float) -> Floats | None:
-    """A capital U, alone or with its k, is an expanded uncertainty."""
-    ending = rf"[\W_]*{re.escape(label)}"
+def _uncertainty(table: Table, label: str, per_unit: float, *, is_only: bool) -> Floats | None:
+    """A capital U, alone or with its k, is an expanded uncertainty. That of the only curve need not name it."""
+    ending = rf"[\W_]*(?:{re.escape(label)}){'?' * is_only}"
     forms = (
         (rf"(?:u|(?i:u_?(?:iam|f2)|standard[\W_]*uncertainty|uncertainty)){ending}", 1.0),
         (rf"(?:U|(?i:expanded[\W_]*uncertainty)){ending}", 0.5),

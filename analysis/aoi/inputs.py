@@ -142,20 +142,8 @@ class Budget:
     coplanarity_across_limit_deg: float = 0.1
 
     def __post_init__(self) -> None:
-        _require_non_negative(
-            "Uncertainty budget",
-            u_epoa_gain=self.u_epoa_gain,
-            u_edni_gain=self.u_edni_gain,
-            u_ediff_gain=self.u_ediff_gain,
-            aoi_limit_deg=self.aoi_limit_deg,
-            directional_limit_w_m2=self.directional_limit_w_m2,
-            aoi_mirrored_limit_deg=self.aoi_mirrored_limit_deg,
-            coplanarity_limit_deg=self.coplanarity_limit_deg,
-            thermal_offset_limit_w_m2=self.thermal_offset_limit_w_m2,
-            lag_limit_percent=self.lag_limit_percent,
-            screen_limit_percent=self.screen_limit_percent,
-            coplanarity_across_limit_deg=self.coplanarity_across_limit_deg,
-        )
+        terms = {key: value for key, value in vars(self).items() if key != "directional_response"}
+        _require_non_negative("Uncertainty budget", **terms)
 
 
 @dataclass(frozen=True)

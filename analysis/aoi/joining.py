@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from analysis.aoi.arrays import Floats
-from analysis.aoi.dwells import seconds
 from analysis.aoi.inputs import Site
+from analysis.aoi.samples import times_s
 from analysis.aoi.sun import sun_at
 from analysis.notices import InputError
 
@@ -33,7 +33,7 @@ def estimate_clock_offset_s(readings: pd.DataFrame, log: pd.DataFrame) -> float 
     lit = readings.assign(light=light / readings["edni"].clip(lower=MIN_FIXED_EDNI_W_M2)).dropna(
         subset="light"
     )
-    light_s, angle_s = seconds(lit["time"]), seconds(log["time"])
+    light_s, angle_s = times_s(lit), times_s(log)
     for time_s in (light_s, angle_s):
         if time_s.size < 10 or np.median(np.diff(time_s)) > _DENSE_S or np.ptp(time_s) > _MAX_SPAN_S:
             return None
@@ -56,7 +56,7 @@ def estimate_clock_offset_s(readings: pd.DataFrame, log: pd.DataFrame) -> float 
 
 def join_log(readings: pd.DataFrame, log: pd.DataFrame, clock_offset_s: float) -> pd.DataFrame:
     """The readings that fall inside the log's dwells, with its angles. Both are in the order of time."""
-    log_s, reading_s = seconds(log["time"]), seconds(readings["time"]) - clock_offset_s
+    log_s, reading_s = times_s(log), times_s(readings) - clock_offset_s
     at_rest = log.assign(at_s=log_s).dropna(subset="dwell").drop(columns="time")
     spans = at_rest.groupby("dwell")["at_s"].agg(["min", "max"])
     # A dwell of one row, as in a log kept by hand, takes the logger's nearest row.
@@ -81,7 +81,7 @@ def on_fixed_plane(readings: pd.DataFrame, site: Site) -> pd.DataFrame:
         raise InputError("To compute AOI, the times need a zone. Give --timezone, such as Europe/Madrid.")
     aoi_deg, edni_w_m2 = sun_at(site, times)["aoi"].to_numpy(), readings["edni"].to_numpy()
     jumps = np.abs(np.diff(edni_w_m2)) > _MAX_EDNI_STEP * edni_w_m2[1:]
-    jumps &= np.diff(seconds(readings["time"])) <= _NEIGHBOUR_WITHIN_S
+    jumps &= np.diff(times_s(readings)) <= _NEIGHBOUR_WITHIN_S
     steady = (edni_w_m2 >= MIN_FIXED_EDNI_W_M2) & ~np.r_[False, jumps] & ~np.r_[jumps, False]
     bin_deg = BIN_DEG * np.round(aoi_deg / BIN_DEG)
     dwell = np.cumsum(np.r_[0, np.diff(bin_deg) != 0])

@@ -1,12 +1,11 @@
 """The pyranometer's lag. A module follows a move at once, so the lag shows as their ratio settling in each dwell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from analysis.aoi.arrays import Floats, Indices, group_means
+from analysis.aoi.arrays import Floats, Indices, group_ends, group_means, known_means
 from analysis.aoi.inputs import Budget, Module
 from analysis.aoi.samples import column, current_a, times_s
 
@@ -27,21 +26,18 @@ _U_OF_CORRECTION = 0.15
 _TAIL = 0.005
 
 
-@dataclass(frozen=True)
-class Lag:
-    """By row [W/m²]. `u` is signed, as the step that led to the row's dwell is."""
+def pyranometer_lag(
+    samples: pd.DataFrame, modules: Sequence[Module], budget: Budget
+) -> tuple[Floats, Floats]:
+    """The correction of Epoa and its u, by row [W/m²]. u is signed, as the step that led to the row's dwell is.
 
-    correction: Floats
-    u: Floats
-
-
-def pyranometer_lag(samples: pd.DataFrame, modules: Sequence[Module], budget: Budget) -> Lag:
-    """Measured where dwells have enough samples, and otherwise bounded by the budget's limit."""
+    The lag is measured where dwells have enough samples, and otherwise bounded by the budget's limit.
+    """
     epoa_w_m2, dwell_id = column(samples, "epoa"), column(samples, "dwell")
     correction, u = np.zeros(len(samples)), np.zeros(len(samples))
     known = np.isfinite(epoa_w_m2 + dwell_id)
     if not known.any() or "aoi_bin" in samples.columns:
-        return Lag(correction, u)
+        return correction, u
     epoa_w_m2, dwell = epoa_w_m2[known], np.unique(dwell_id[known], return_inverse=True)[1]
     means = group_means(epoa_w_m2, dwell)
     step = np.r_[0.0, -np.diff(means)]
@@ -52,22 +48,22 @@ def pyranometer_lag(samples: pd.DataFrame, modules: Sequence[Module], budget: Bu
         tail[known] = _TAIL * np.clip(step, -2 * usual, 2 * usual)[dwell]
     step = np.clip(step, -usual, usual)
     u[known] = budget.lag_limit_percent / 100 / 3**0.5 * step[dwell]
-    ratio = _over_modules(samples[known], modules, epoa_w_m2, dwell)
-    if np.median(np.bincount(dwell)) < _FEWEST_SAMPLES or not (step.any() and np.isfinite(ratio).all()):
-        return Lag(correction, u)
+    if np.median(np.bincount(dwell)) < _FEWEST_SAMPLES or not step.any():
+        return correction, u
     time_s = times_s(samples)[known]
-    clock = pd.Series(time_s if np.isfinite(time_s).all() else np.arange(dwell.size, dtype=float))
-    elapsed = (clock - clock.groupby(dwell).transform("min")).to_numpy()
-    span = float(pd.Series(elapsed).groupby(dwell).max().median())
+    clock = time_s if np.isfinite(time_s).all() else np.arange(dwell.size, dtype=np.float64)
+    first, last = group_ends(clock, dwell)
+    elapsed, span = clock - first[dwell], float(np.median(last - first))
     if not span > 0:
-        return Lag(correction, u)
-    excess = (ratio - 1) * means[dwell]
+        return correction, u
+    currents_a = [current_a(samples, f"isc_{module.name}")[known] for module in modules]
+    excess = (_over_modules(epoa_w_m2, currents_a, dwell) - 1) * means[dwell]
     elapsed_s = elapsed if np.isfinite(time_s).all() else elapsed * _USUAL_SPAN_S / span
     fits = [_Decay(excess, np.exp(-elapsed_s / each_s), dwell) for each_s in _TIME_CONSTANTS_S]
     best = min(fits, key=lambda fit: fit.noise)
     share, u_share = best.share_of(step)
     if share > 1 or best.noise > _MOST_NOISE * usual:
-        return Lag(correction, u)
+        return correction, u
     if share > max(_LEAST_SHARE, _SIGNIFICANT * u_share):
         # Short dwells hardly tell a slow pyranometer from a quick one, so each time constant counts by its likelihood.
         weights = np.array([(best.noise / fit.noise) ** best.spare for fit in fits])
@@ -81,7 +77,7 @@ def pyranometer_lag(samples: pd.DataFrame, modules: Sequence[Module], budget: Bu
         slowest = fits[-1]
         hidden = np.hypot(*slowest.share_of(step)) * slowest.decay.mean()
         u[known] *= min(1.0, hidden / max(budget.lag_limit_percent / 100 / 3**0.5, 1e-12))
-    return Lag(correction, u + tail / 3**0.5)
+    return correction, u + tail / 3**0.5
 
 
 class _Decay:
@@ -108,12 +104,10 @@ class _Decay:
         return float(self.leverage @ (self.amplitude * step)) / information, self.noise / information**0.5
 
 
-def _over_modules(
-    samples: pd.DataFrame, modules: Sequence[Module], epoa_w_m2: Floats, dwell: Indices
-) -> Floats:
+def _over_modules(epoa_w_m2: Floats, currents_a: Sequence[Floats], dwell: Indices) -> Floats:
     """Epoa over the modules' current, as a share of the dwell's mean. The median passes over a faulty module."""
-    ratios = pd.DataFrame({m.name: current_a(samples, f"isc_{m.name}") for m in modules}).rdiv(
-        epoa_w_m2, axis=0
-    )
-    relative = (ratios / ratios.groupby(dwell).transform("mean")).where(ratios > 0)
-    return np.asarray(relative.median(axis=1).fillna(1.0), dtype=np.float64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = epoa_w_m2 / np.array(currents_a)
+        relative = np.array([ratio / known_means(ratio, dwell)[dwell] for ratio in ratios])
+    median = np.ma.median(np.ma.masked_where(~((ratios > 0) & np.isfinite(relative)), relative), axis=0)
+    return np.asarray(median.filled(1.0), dtype=np.float64)

@@ -1,11 +1,12 @@
 """Everything that is said of one module, from its readings."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from analysis.aoi import repeats
-from analysis.aoi.arrays import Floats
+from analysis.aoi.arrays import Floats, known_means
 from analysis.aoi.curve import Curve
 from analysis.aoi.drift import without_drift
 from analysis.aoi.equation import IEC_DIFFUSE_SHARE, Equation, beam_w_m2
@@ -42,8 +43,14 @@ def analyse_module(
         errors, offset = curve.errors(curve.sources()), None
     if budget.independent:
         errors = curve.independent_errors(monte_carlo=full)
-    result = ModuleResult(module.name, _points(curve, errors), curve.iscr_a, drift=drift)
-    result = replace(result, diffuse_response=diffuse_response, method=equation.method)
+    result = ModuleResult(
+        module.name,
+        _points(curve, errors),
+        curve.iscr_a,
+        drift=drift,
+        diffuse_response=diffuse_response,
+        method=equation.method,
+    )
     estimate = Estimate(curve.aoi_deg, curve.f2, curve.free, errors)
     result = with_nominal(result, estimate)
     if not full:
@@ -62,14 +69,12 @@ def analyse_module(
 
 
 def _points(curve: Curve, errors: Errors) -> tuple[Point, ...]:
-    readings, tracker_deg = curve.readings, []
-    for index in range(curve.f2.size):
-        known_deg = readings.aoi_tracker_deg[
-            (readings.point == index) & np.isfinite(readings.aoi_tracker_deg)
-        ]
-        tracker_deg.append(float(known_deg.mean()) if known_deg.size else None)
     points = tabulate(curve.aoi_deg, curve.f2, curve.counts, _relative_isc(curve), errors)
-    return tuple(replace(point, aoi_tracker=angle) for point, angle in zip(points, tracker_deg, strict=True))
+    tracker_deg = known_means(curve.readings.aoi_tracker_deg, curve.readings.point).tolist()
+    return tuple(
+        point if math.isnan(angle) else replace(point, aoi_tracker=angle)
+        for point, angle in zip(points, tracker_deg, strict=True)
+    )
 
 
 def _folded(curve: Curve, errors: Errors) -> tuple[Point, ...]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,14 @@ _BLOCK = re.compile(r"^[ \t]*PVObject_IAM=.*?End of PVObject pvIAM[^\n]*\n?", re
 _END = re.compile(r"^End of PVObject pvModule", re.MULTILINE)
 
 
+@dataclass(frozen=True, eq=False)
+class Profile:
+    path: Path
+    model: str
+    aoi_deg: Floats
+    f2: Floats
+
+
 def is_pan(path: Path) -> bool:
     if path.suffix.lower() == ".pan":
         return True
@@ -25,8 +34,7 @@ def is_pan(path: Path) -> bool:
         return b"PVObject_" in file.read(64).replace(b"\0", b"")
 
 
-def read_profile(path: Path) -> tuple[str, Floats, Floats]:
-    """The model's name, the angles [°] and the values."""
+def read_profile(path: Path) -> Profile:
     text, _ = _text(path)
     block = _BLOCK.search(text)
     mode = block and re.search(r"IAMMode=(\w+)", block[0])
@@ -43,7 +51,7 @@ def read_profile(path: Path) -> tuple[str, Floats, Floats]:
     if not np.isfinite(aoi_deg + f2).all():
         raise InputError(f"{path}: each point of the IAM profile must read like Point_2=30.0,0.99800.")
     model = re.search(r"^\s*Model=([^\r\n]+)", text, re.MULTILINE)
-    return model[1].strip() if model else path.stem, aoi_deg, f2
+    return Profile(path, model[1].strip() if model else path.stem, aoi_deg, f2)
 
 
 def profile_block(profile: Mapping[int, float]) -> str:

@@ -1,6 +1,7 @@
 """Figures of f2(AOI)."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from analysis.aoi.arrays import Floats
 from analysis.aoi.models import fresnel_glass, generic_glass, martin_ruiz
 from analysis.aoi.result import COVERAGE_FACTOR, ModuleResult
 from analysis.aoi.samples import REFERENCE_WITHIN_DEG
+from analysis.notices import one_line
 
 __all__ = ["MODEL_TITLES", "f2_figure", "relative_isc_figure", "residuals_figure"]
 
@@ -37,11 +39,7 @@ def f2_figure(module: ModuleResult, true_f2: Sequence[float] | None = None) -> F
     _draw(curve, module, true_f2, less_glass=False)
     _draw(difference, module, true_f2, less_glass=True)
     curve.tick_params(labelbottom=False)
-    curve.legend(
-        loc="lower center" if curve.get_xlim()[0] < -45 else "lower left",
-        frameon=False,
-        fontsize=plotting.SMALL_FONT_PT,
-    )
+    curve.legend(loc=_under_the_curve(curve), frameon=False, fontsize=plotting.SMALL_FONT_PT)
     return figure
 
 
@@ -90,9 +88,15 @@ def relative_isc_figure(modules: Sequence[ModuleResult]) -> Figure:
         _series(axes, index, [p.aoi for p in module.points], [p.relative_isc for p in module.points])
         for index, module in enumerate(modules)
     ]
-    labels = ["cos AOI", *(_label(module.name) for module in modules)][:_MAX_LEGEND_ENTRIES]
+    labels = ["cos AOI", *(one_line(module.name, _MAX_LABEL_CHARACTERS) for module in modules)][
+        :_MAX_LEGEND_ENTRIES
+    ]
     legend = axes.legend(
-        [*cosine, *lines][: len(labels)], labels, frameon=False, fontsize=plotting.SMALL_FONT_PT
+        [*cosine, *lines][: len(labels)],
+        labels,
+        loc=_under_the_curve(axes),
+        frameon=False,
+        fontsize=plotting.SMALL_FONT_PT,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -116,14 +120,14 @@ def residuals_figure(module: ModuleResult) -> Figure:
     return figure
 
 
+def _under_the_curve(axes: Axes) -> Literal["lower left", "lower center", "lower right"]:
+    low_deg, high_deg = axes.get_xlim()
+    return "lower left" if low_deg > -45 else "lower center" if high_deg > 45 else "lower right"
+
+
 def _series(axes: Axes, index: int, aoi_deg: Sequence[float], values: Sequence[float]) -> Line2D:
     colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     return axes.plot(aoi_deg, values, color=colour, marker=marker, markersize=2.5, linewidth=0.8)[0]
-
-
-def _label(name: str) -> str:
-    text = "".join(character if character.isprintable() else " " for character in name)
-    return text if len(text) <= _MAX_LABEL_CHARACTERS else text[: _MAX_LABEL_CHARACTERS - 1] + "…"
 
 
 def _scale_angles(axes: Axes, aoi_deg: Floats) -> tuple[int, int]:

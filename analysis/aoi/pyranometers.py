@@ -24,7 +24,7 @@ def compare_pyranometers(aoi_deg: Floats, first_w_m2: Floats, second_w_m2: Float
         raise InputError(
             "No row has an angle and light on both pyranometers. Check the columns and their units."
         )
-    dwell = cut_dwells(aoi_deg[rows])
+    dwell, _ = cut_dwells(aoi_deg[rows])
     rows, at_rest = rows[np.isfinite(dwell)], renumber(dwell[np.isfinite(dwell)].astype(np.intp))
     point = merge_angles(group_means(aoi_deg[rows], at_rest), SAME_ANGLE_WITHIN_DEG)[at_rest]
     aoi, first, second = (group_means(values[rows], point) for values in (aoi_deg, first_w_m2, second_w_m2))

@@ -46,7 +46,9 @@ class Point:
         return max(self.budget, key=self.budget.__getitem__) if self.u else None
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"U": COVERAGE_FACTOR * self.u, "largest_term": self.largest_term}
+        # Not asdict, whose deep copies of a sweep's points take a tenth as long as its analysis.
+        derived = {"U": COVERAGE_FACTOR * self.u, "largest_term": self.largest_term}
+        return vars(self) | {"budget": dict(self.budget)} | derived
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """From a table of samples to each module's usable readings, grouped into the points of its curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from analysis.aoi.arrays import Floats, Indices, Mask, group_means, renumber
+from analysis.aoi.dwells import listed_angles
 from analysis.aoi.inputs import Method, Module
 from analysis.notices import InputError, Notice
 
@@ -16,6 +18,7 @@ FALLBACK_REFERENCE_WITHIN_DEG = 20.0
 SAME_ANGLE_WITHIN_DEG = 0.8
 MAX_AOI_DEG = 89.0
 BEHIND_DEG = 90.0
+_GRAZING_DEG = 89.9  # a trial error must not put the sun behind the module
 MIN_EDNI_W_M2 = 50.0
 MIN_PLANE_W_M2 = 5.0  # a dead radiometer reads noise about zero
 MAX_IRRADIANCE_W_M2 = 2500.0
@@ -42,6 +45,10 @@ class Sky:
     time_s: Floats
     tilt_deg: Floats
     u_lag_w_m2: Floats
+
+    @cached_property
+    def cos_aoi(self) -> Floats:
+        return cosine(self.aoi_deg)
 
 
 @dataclass(frozen=True)
@@ -81,13 +88,17 @@ class Readings(Sky):
     def by_point(self) -> "Readings":
         """One entry per point: the mean of its samples."""
         means = {
-            name: group_means(value, self.point)
-            for name, value in vars(self).items()
-            if isinstance(value, np.ndarray) and value.dtype == np.float64
+            each.name: group_means(value, self.point)
+            for each in fields(self)
+            if isinstance(value := getattr(self, each.name), np.ndarray) and value.dtype == np.float64
         }
         index = np.arange(self.point.max() + 1)
         reference = index == self.point[self.is_reference][0]
         return replace(self, dwell=index, point=index, is_reference=reference, **means)  # type: ignore[arg-type]
+
+
+def cosine(aoi_deg: Floats) -> Floats:
+    return np.asarray(np.cos(np.minimum(np.abs(aoi_deg), _GRAZING_DEG) * (np.pi / 180)))
 
 
 def blocks_beam(samples: pd.DataFrame, module: Module, method: Method) -> bool:
@@ -204,19 +215,20 @@ def read_module(
 
 def _angles_lost(aoi_deg: Floats, lost: Mask, kept: Mask) -> str:
     kept_deg = np.unique(np.round(aoi_deg[kept], 1))
-    gone = [
-        f"{angle:z.0f}°"
+    gone_deg = [
+        angle
         for angle in np.unique(np.round(aoi_deg[lost & (np.abs(aoi_deg) <= BEHIND_DEG)], 1))
         if not (np.abs(kept_deg - angle) <= SAME_ANGLE_WITHIN_DEG).any()
     ]
-    return f" Angles lost: {', '.join(dict.fromkeys(gone))}." if gone else ""
+    return f" Angles lost: {listed_angles(gone_deg)}." if gone_deg else ""
 
 
 def times_s(samples: pd.DataFrame) -> Floats:
-    """Since the first row. NaN without times."""
+    """Since 1970, and NaN without times. A clock without a zone is counted as if it kept UTC."""
     if "time" not in samples.columns or not pd.api.types.is_datetime64_any_dtype(samples["time"]):
         return np.full(len(samples), np.nan)
-    return np.asarray((samples["time"] - samples["time"].min()).dt.total_seconds(), dtype=np.float64)
+    times = samples["time"].to_numpy("datetime64[us]")
+    return np.asarray((times - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
 
 def column(samples: pd.DataFrame, name: str) -> Floats:

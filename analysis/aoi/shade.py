@@ -1,13 +1,12 @@
 """Pairs readings taken behind a screen with the open ones at the same angle, allowing for the time between."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from analysis.aoi.arrays import Floats, Indices, Mask
-from analysis.aoi.equation import at_25_c, cosine
+from analysis.aoi.arrays import Floats, Indices, Mask, known_means
+from analysis.aoi.equation import at_25_c, temperature_factor
 from analysis.aoi.inputs import Budget, Module
 from analysis.aoi.models import PLAIN_GLASS_A_R, martin_ruiz
 from analysis.aoi.samples import (
@@ -15,6 +14,7 @@ from analysis.aoi.samples import (
     REFERENCE_WITHIN_DEG,
     SAME_ANGLE_WITHIN_DEG,
     column,
+    cosine,
     current_a,
     temperature_c,
     times_s,
@@ -32,18 +32,14 @@ _LEAST_BLOCKED_SHARE = 0.5
 _MOST_MISSED_SHARE = 0.25
 
 
-@dataclass
-class Shading:
-    """`samples` are the open rows. For each module that the screen served, they hold `blocked_NAME` [A] and its
-    relative uncertainties: `u_screen_NAME`, which all angles share, and `u_wander_NAME`, which they do not."""
-
-    samples: pd.DataFrame
-    warnings: list[Notice] = field(default_factory=list)
-
-
 def pair_shaded_rows(
     samples: pd.DataFrame, modules: Sequence[Module], budget: Budget, matched_cell: str | None
-) -> Shading:
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The open rows, and a warning for each module that the screen missed.
+
+    For the others, the rows gain `blocked_NAME` [A] and its relative uncertainties: `u_screen_NAME`, which all
+    angles share, and `u_wander_NAME`, which they do not.
+    """
     names = [module.name for module in modules]
     if matched_cell is not None and matched_cell not in names:
         raise InputError(f"The matched cell {matched_cell!r} must be one of the modules: {', '.join(names)}.")
@@ -53,9 +49,9 @@ def pair_shaded_rows(
     if not (flag == 1).any():
         if matched_cell:
             raise InputError("A matched cell needs readings behind a screen. Sweep with --shade.")
-        return Shading(samples)
+        return samples, []
     pairs = _Pairs(samples, flag == 1)
-    shading, added = Shading(samples), {}
+    warnings, added = [], {}
     found = {module.name: pairs.blocked(module) for module in modules}
     for module in modules:
         own, u_screen = found[module.name], budget.screen_limit_percent / 100 / 3**0.5
@@ -67,16 +63,14 @@ def pair_shaded_rows(
                 f"{module.name}: its current hardly fell behind the screen, so its shaded readings were not used. "
                 "Cover it wholly, or name a matched cell that was covered."
             )
-            shading.warnings.append(Notice("shade_unusable", message))
+            warnings.append(Notice("shade_unusable", message))
             continue
         blocked_a, u_trend, u_wander = own
-        added[f"blocked_{module.name}"] = blocked_a * (
-            1 + module.alpha_isc_per_c * (temperature_c(samples, module) - 25)
-        )
+        to_own_temperature = temperature_factor(temperature_c(samples, module), module.alpha_isc_per_c)
+        added[f"blocked_{module.name}"] = blocked_a * to_own_temperature
         added[f"u_screen_{module.name}"] = np.hypot(u_screen, u_trend)
         added[f"u_wander_{module.name}"] = u_wander
-    shading.samples = samples.assign(**added)[pairs.open]
-    return shading
+    return samples.assign(**added)[pairs.open], warnings
 
 
 class _Pairs:
@@ -100,7 +94,7 @@ class _Pairs:
 
     def _mean(self, values: Floats, rows: Mask) -> Floats:
         """Of these rows of each row's visit."""
-        return pd.Series(np.where(rows, values, np.nan)).groupby(self._visit).transform("mean").to_numpy()
+        return known_means(np.where(rows, values, np.nan), self._visit)[self._visit]
 
     def _at_25_a(self, module: Module) -> Floats:
         isc_a = current_a(self._samples, f"isc_{module.name}")
@@ -130,8 +124,8 @@ class _Pairs:
         gap_s = np.nan_to_num(self._mean(since_s, self.open), nan=_USUAL_GAP_S)
         relative = isc_a / shaded_a - 1
         trend_per_s, u_trend_per_s = _trend(since_s[rows], relative[rows])
-        count = self._mean(np.bincount(self._visit, rows)[self._visit].astype(np.float64), rows)
-        noise = float(np.std(relative[rows])) / np.sqrt(count)
+        count = np.bincount(self._visit, rows)[self._visit]
+        noise = float(np.std(relative[rows])) / np.sqrt(np.where(count > 0, count, np.nan))
         return (
             np.where(covered, shaded_a * (1 + trend_per_s * np.nan_to_num(since_s)), np.nan),
             u_trend_per_s * np.abs(gap_s),

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from analysis.aoi.arrays import Floats
-from analysis.aoi.equation import cosine
+from analysis.aoi.arrays import Floats, linear_weights
 from analysis.aoi.models import PLAIN_GLASS_A_R
-from analysis.aoi.samples import merge_angles
+from analysis.aoi.samples import cosine, merge_angles
 
 A_R_RANGE = (0.02, 2.0)
 MIN_STEEPEST_DEG = 45.0
@@ -30,9 +29,11 @@ class Shape:
     first_power: int = 1
 
     def __call__(self, aoi_deg: Floats) -> Floats:
-        x = cosine(aoi_deg)
+        return self.at_cosine(cosine(aoi_deg))
+
+    def at_cosine(self, x: Floats) -> Floats:
         bend = (1 - x) * x**self.first_power * np.polynomial.polynomial.polyval(x, self.bend)
-        return np.asarray(np.expm1(-x / self.a_r) / np.expm1(-1 / self.a_r) + bend)
+        return _martin_ruiz(x, self.a_r) + bend
 
     @classmethod
     def through(cls, aoi_deg: Floats, f2: Floats, first_power: int = -1) -> "Shape":
@@ -42,7 +43,7 @@ class Shape:
         x = cosine(aoi_deg)  # also the weight
 
         def misfit(a_r: float) -> float:
-            return float(np.sum((x * (f2 - np.expm1(-x / a_r) / np.expm1(-1 / a_r))) ** 2))
+            return float(np.sum((x * (f2 - _martin_ruiz(x, a_r))) ** 2))
 
         plain = cls(float(minimize_scalar(misfit, bounds=A_R_RANGE, options={"xatol": 1e-7}).x))
         angles = int(merge_angles(np.abs(aoi_deg), SAME_SIZE_WITHIN_DEG).max())
@@ -53,13 +54,18 @@ class Shape:
         return cls(plain.a_r, tuple(np.linalg.lstsq(basis, x * (f2 - plain(aoi_deg)))[0]), first_power)
 
 
+def _martin_ruiz(x: Floats, a_r: float) -> Floats:
+    """Of x = cos AOI, which pvlib's function would work out anew for every trial."""
+    return np.asarray(np.expm1(-x / a_r) / np.expm1(-1 / a_r))
+
+
 def interpolation(aoi_deg: Floats, at_deg: Floats) -> Floats:
     """The matrix that takes deviations at the points to unsigned angles: sides averaged, 0 at 0 and 90°."""
     group = merge_angles(np.abs(aoi_deg), SAME_SIZE_WITHIN_DEG)
     members = group == np.arange(group.max() + 1)[:, None]
     means = members / members.sum(axis=1, keepdims=True)
     knots_deg = np.r_[-1e-9, means @ np.abs(aoi_deg), 90.0]
-    return np.column_stack([np.interp(at_deg, knots_deg, np.r_[0.0, share, 0.0]) for share in means.T])
+    return linear_weights(at_deg, knots_deg)[:, 1:-1] @ means
 
 
 def scatter_from_neighbours(aoi_deg: Floats, deviations: Floats) -> float:

@@ -42,7 +42,8 @@ class Source:
     def apply(self, readings: Readings, errors: Floats) -> Readings:
         """`errors` are in units of u, with a row for each trial."""
         value = getattr(readings, self.target)
-        return replace(readings, **{self.target: value + errors * self.u * (value if self.relative else 1)})
+        change = errors * (self.u * value if self.relative else self.u)
+        return replace(readings, **{self.target: value + change})
 
     def draw(self, random: np.random.Generator, trials: int) -> Floats:
         normal = random.standard_normal((trials, self.factor.shape[1])) @ self.factor.T
@@ -115,7 +116,11 @@ def _pyranometer_sources(points: Readings, budget: Budget) -> list[Source]:
     across = np.clip(np.tan(np.radians(elevation_deg)) * np.tan(np.radians(aoi_deg) / 2), -1, 1)
     factor = by_angle(aoi_deg, DIRECTIONAL_SYMMETRIC_SHARE)
     uncalibrated = Source(
-        "directional", "response_error", directional.u_uncalibrated(budget, aoi_deg), False, True, factor
+        "directional",
+        "response_error",
+        directional.u_uncalibrated(budget, aoi_deg),
+        rectangular=True,
+        factor=factor,
     )
     sources = [
         Source("epoa_gain", "plane_gain_error", budget.u_epoa_gain),

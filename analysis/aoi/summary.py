@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.aoi.arrays import Floats
+from analysis.aoi.arrays import Floats, linear_weights
 from analysis.aoi.fits import Estimate, fit_models, glass_verdict
 from analysis.aoi.inputs import Site
 from analysis.aoi.models import model_f2
@@ -34,21 +34,21 @@ def tabulate(
             u=float(u),
             samples=round(counts[row]),
             aoi_tracker=None,
-            budget=errors.budget(row),
+            budget=budget,
             relative_isc=float(relative_isc[row]),
             interval=errors.interval(row, f2[row]),
             u_monte_carlo=errors.u_monte_carlo(row),
         )
-        for row, u in enumerate(errors.u)
+        for row, (u, budget) in enumerate(zip(errors.u, errors.budgets(), strict=True))
     )
 
 
 def with_nominal(result: ModuleResult, curve: Estimate) -> ModuleResult:
     """Adds f2 at whole multiples of 5°, carried there along the smooth curve, with the two sides averaged."""
-    rows = {angle: row for angle in NOMINAL_DEG.tolist() if (row := _weights(curve, angle)).any()}
-    if not rows:
+    weights = _nominal_weights(curve)
+    if not (is_known := weights.any(axis=1)).any():
         return result
-    aoi_deg, weights = np.array(list(rows)), np.array(list(rows.values()))
+    aoi_deg, weights = NOMINAL_DEG[is_known], weights[is_known]
     shape = Shape.through(curve.aoi_deg, curve.f2)
     carried = np.where(aoi_deg > 0, shape(aoi_deg) - weights @ shape(curve.aoi_deg), 0.0)
     errors = curve.errors.of(weights).plus("nominal_angle", np.diag(_U_OF_SLOPE * np.abs(carried)))
@@ -59,20 +59,21 @@ def with_nominal(result: ModuleResult, curve: Estimate) -> ModuleResult:
     return replace(result, nominal=nominal, nominal_effects=errors.effects)
 
 
-def _weights(curve: Estimate, angle_deg: float) -> Floats:
-    """Of the points, on each side that has one near enough; zeros if neither has."""
-    size_deg, sides = np.abs(curve.aoi_deg), []
-    if angle_deg == 0:
-        return np.asarray(1.0 * (~curve.free & (size_deg <= _NEAR_DEG)))
+def _nominal_weights(curve: Estimate) -> Floats:
+    """Of the points, a row for each nominal angle: the mean of the sides that have one near enough, or zeros."""
+    size_deg = np.abs(curve.aoi_deg)
+    weights, sides = np.zeros((NOMINAL_DEG.size, size_deg.size)), np.zeros((NOMINAL_DEG.size, 1))
     for sign in (1, -1):
         own = np.flatnonzero((sign * curve.aoi_deg > 0) | ~curve.free)
         own = own[np.argsort(size_deg[own])]
-        near = curve.free[own] & (np.abs(size_deg[own] - angle_deg) <= _NEAR_DEG)
-        if near.any() and angle_deg <= size_deg[own].max() + _BEYOND_DEG:
-            side = np.zeros(size_deg.size)
-            side[own] = [np.interp(angle_deg, size_deg[own], unit) for unit in np.eye(own.size)]
-            sides.append(side)
-    return np.mean(sides, axis=0) if sides else np.zeros(size_deg.size)
+        near = curve.free[own] & (np.abs(size_deg[own] - NOMINAL_DEG[:, None]) <= _NEAR_DEG)
+        if near.any():
+            serves = (near.any(axis=1) & (size_deg[own[-1]] + _BEYOND_DEG >= NOMINAL_DEG))[:, None]
+            weights[:, own] += serves * linear_weights(NOMINAL_DEG, size_deg[own])
+            sides += serves
+    weights /= np.maximum(sides, 1)
+    weights[0] = ~curve.free & (size_deg <= _NEAR_DEG)
+    return weights
 
 
 def with_models(
@@ -85,13 +86,11 @@ def with_models(
     if np.abs(curve.aoi_deg).max() < MIN_REACH_DEG:
         return result
     shape = Shape.through(curve.aoi_deg, curve.f2, first_power=1)
-
-    def through(at_deg: Floats) -> Floats:
-        deviations = interpolation(curve.aoi_deg, at_deg) @ (curve.f2 - shape(curve.aoi_deg))
-        return np.maximum(shape(at_deg) + deviations, 0.0)
-
-    profile = dict(zip(map(int, _PROFILE_DEG), map(float, through(_PROFILE_DEG)), strict=True))
-    on_grid, to_grid = through(YEAR_GRID_DEG), interpolation(curve.aoi_deg, YEAR_GRID_DEG)
+    deviations = curve.f2 - shape(curve.aoi_deg)
+    to_profile, to_grid = (interpolation(curve.aoi_deg, at_deg) for at_deg in (_PROFILE_DEG, YEAR_GRID_DEG))
+    on_profile = np.maximum(shape(_PROFILE_DEG) + to_profile @ deviations, 0.0)
+    on_grid = np.maximum(shape(YEAR_GRID_DEG) + to_grid @ deviations, 0.0)
+    profile = dict(zip(map(int, _PROFILE_DEG), on_profile.tolist(), strict=True)) | {0: 1.0, 90: 0.0}
     tilts_deg = dict.fromkeys([site.plane_deg[0], *_TILTS_DEG] if site else _TILTS_DEG)
     diffuse, first_order = [], Errors(curve.errors.effects)
     for tilt_deg in tilts_deg:
@@ -102,15 +101,13 @@ def with_models(
     loss = None
     if site:
         light_percent = 100 * annual_light(site)
-        percent, of_loss = (
-            float(light_percent @ (1 - on_grid)),
-            curve.errors.of(-light_percent[None, :] @ to_grid),
-        )
+        percent = float(light_percent @ (1 - on_grid))
+        of_loss = curve.errors.of(-light_percent[None, :] @ to_grid)
         glass_percent = float(light_percent @ (1 - model_f2("physical", YEAR_GRID_DEG, {})))
         loss = AnnualLoss(
             percent, float(of_loss.u[0]), of_loss.interval(0, percent), glass_percent, *site.plane_deg
         )
-    return replace(result, profile=profile | {0: 1.0, 90: 0.0}, diffuse_iam=tuple(diffuse), annual_loss=loss)
+    return replace(result, profile=profile, diffuse_iam=tuple(diffuse), annual_loss=loss)
 
 
 def finished_curve(

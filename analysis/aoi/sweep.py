@@ -11,7 +11,7 @@ from analysis.aoi import samples as table
 from analysis.aoi.arrays import Floats
 from analysis.aoi.checks import check_curves
 from analysis.aoi.conditions import check_conditions, check_temperature_correction, conditions_of
-from analysis.aoi.equation import Equation, at_25_c
+from analysis.aoi.equation import Equation, corrected_current_a
 from analysis.aoi.inputs import Budget, Method, Module, Options, ReferenceDevice
 from analysis.aoi.lag import pyranometer_lag
 from analysis.aoi.module import analyse_module
@@ -45,19 +45,18 @@ def analyse_sweep(
     """
     if len(modules) > MAX_MODULES:
         raise InputError(f"There are {len(modules)} modules; analyse at most {MAX_MODULES} at a time.")
-    shading = pair_shaded_rows(samples, modules, budget, options.matched_cell)
-    table.require_columns(shading.samples, modules, options.method)
-    samples = _with_airmass(shading.samples, modules, options)
-    warnings = shading.warnings if options.method in (Method.AUTO, Method.REFERENCE_CELL) else []
+    samples, unshaded = pair_shaded_rows(samples, modules, budget, options.matched_cell)
+    table.require_columns(samples, modules, options.method)
+    samples = _with_airmass(samples, modules, options)
+    warnings = unshaded if options.method in (Method.AUTO, Method.REFERENCE_CELL) else []
     all_blocked = all(table.blocks_beam(samples, module, options.method) for module in modules)
     sky = table.read_sky(samples, warnings, needs_plane=not all_blocked)
-    if options.method in (Method.DIFFUSE, Method.REFERENCE_CELL) and not (
-        all_blocked or sky.diffuse_measured
-    ):
-        raise InputError(f"The {options.method} method needs ediff at every step. Use the sandia method.")
-    if not (all_blocked or sky.diffuse_measured):
-        lag = pyranometer_lag(samples, modules, budget)
-        sky = replace(sky, plane_w_m2=sky.plane_w_m2 + lag.correction, u_lag_w_m2=lag.u)
+    uses_epoa = not (all_blocked or sky.diffuse_measured)
+    if uses_epoa:
+        if options.method in (Method.DIFFUSE, Method.REFERENCE_CELL):
+            raise InputError(f"The {options.method} method needs ediff at every step. Use the sandia method.")
+        correction_w_m2, u_w_m2 = pyranometer_lag(samples, modules, budget)
+        sky = replace(sky, plane_w_m2=sky.plane_w_m2 + correction_w_m2, u_lag_w_m2=u_w_m2)
     sweep = _Sweep(samples, sky, modules, budget, options, warnings)
     results, failures, device = [], [], options.reference_device
     for module in (module for module in modules if not device or module.name != device.name):
@@ -72,7 +71,7 @@ def analyse_sweep(
     warnings = [
         *(Notice("module_unusable", failure) for failure in failures),
         *warnings,
-        *check_conditions(conditions, sky, budget, finished=not options.quick, all_blocked=all_blocked),
+        *check_conditions(conditions, sky, budget, finished=not options.quick, uses_epoa=uses_epoa),
         *check_temperature_correction(conditions, modules),
     ]
     if not options.quick:
@@ -80,8 +79,8 @@ def analyse_sweep(
         warnings += diffuse.check_diffuse_responses(results, modules, was_behind=was_behind)
         warnings += check_curves(results, budget)
     methods = [result.method for result in results if result.method]
-    method, measured = max(methods, key=methods.count), sky.diffuse_measured or all_blocked
-    return SweepResult(tuple(results), warnings, conditions, method, measured, budget, tuple(modules))
+    method = max(methods, key=methods.count)
+    return SweepResult(tuple(results), warnings, conditions, method, not uses_epoa, budget, tuple(modules))
 
 
 class _Sweep:
@@ -151,8 +150,7 @@ def _device_current(
     if module is None or len(modules) < 2:
         names = ", ".join(module.name for module in modules)
         raise InputError(f"The reference device {device.name!r} must be one of two or more modules: {names}.")
-    isc_a = table.current_a(samples, f"isc_{module.name}") / table.spectral_factor(samples, module)
-    device_a = at_25_c(isc_a, table.temperature_c(samples, module), module.alpha_isc_per_c)
+    device_a = corrected_current_a(samples, module)
     if not (device_a > 0).any():
         raise InputError(f"The reference device {device.name!r} has no usable current. Check its wiring.")
     return module, device_a

@@ -13,6 +13,10 @@ from analysis.aoi.sources import Source
 TRIALS = 10_000
 _SEED = 0
 _STEP = 1e-3
+_RANKS = np.arange(float(TRIALS))
+_INTERVAL_RANKS = np.array([0.025, 0.975]) * (TRIALS - 1)
+# So many trials at a time stay in the processor's cache.
+_BATCH = 1000
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Errors:
         variances, axes = np.linalg.eigh(self.covariance)
         return Errors(self.effects, _normal_trials(axes * np.sqrt(np.maximum(variances, 0)), _SEED))
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         matrix = np.hstack(list(self.effects.values()))
         return matrix @ matrix.T
@@ -49,8 +53,10 @@ class Errors:
     def u(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
 
-    def budget(self, row: int) -> dict[str, float]:
-        return {name: float(np.linalg.norm(matrix[row])) for name, matrix in self.effects.items()}
+    def budgets(self) -> list[dict[str, float]]:
+        """For each quantity, the standard uncertainty from each term."""
+        sizes = np.column_stack([np.linalg.norm(matrix, axis=1) for matrix in self.effects.values()])
+        return [dict(zip(self.effects, row, strict=True)) for row in sizes.tolist()]
 
     def u_monte_carlo(self, row: int) -> float | None:
         return None if self.trials is None else float(self.trials[row].std())
@@ -59,13 +65,9 @@ class Errors:
         """The probabilistically symmetric 95 % coverage interval."""
         if self.trials is None:
             return None
-        low, high = estimate + self._quantiles[row]
+        # The same as np.quantile, which takes several times as long.
+        low, high = estimate + np.interp(_INTERVAL_RANKS, _RANKS, np.sort(self.trials[row]))
         return float(low), float(high)
-
-    @cached_property
-    def _quantiles(self) -> Floats:
-        assert self.trials is not None
-        return np.asarray(np.quantile(np.ascontiguousarray(self.trials), [0.025, 0.975], axis=1).T)
 
 
 def _normal_trials(effects: Floats, seed: int) -> Floats:
@@ -81,21 +83,28 @@ def propagate(
     monte_carlo: bool = False,
 ) -> Errors:
     """`measure` gives a value for each point. Sources of one name make one term."""
-    size = repeatability.size
-    effects: dict[str, Floats] = {}
-    for source in sources:
-        effect = np.zeros((size, 1))
-        if np.any(source.u):
-            steps = _STEP * np.vstack([source.factor.T, -source.factor.T])
-            high, low = np.split(np.broadcast_to(measure(source.apply(points, steps)), (len(steps), size)), 2)
-            effect = (high - low).T / (2 * _STEP)
-        effects[source.name] = np.hstack([effects.get(source.name, np.empty((size, 0))), effect])
+    size, active = repeatability.size, [source for source in sources if np.any(source.u)]
+
+    def measured(errors: Sequence[Floats]) -> Floats:
+        """A row for each trial. `errors` has a matrix of such rows for each active source."""
+        changed = points
+        for source, own in zip(active, errors, strict=True):
+            changed = source.apply(changed, own)
+        return measure(changed)
+
+    # Central differences: each independent variable in turn steps up, and then each steps down.
+    names = np.array([source.name for source in active for _ in source.factor.T], dtype=str)
+    steps = _STEP * np.vstack([np.eye(names.size), -np.eye(names.size)])
+    by_source = np.hsplit(steps, np.cumsum([len(source.factor.T) for source in active], dtype=int))[:-1]
+    stepped = measured([own @ source.factor.T for source, own in zip(active, by_source, strict=True)])
+    high, low = np.split(np.broadcast_to(stepped, (len(steps), size)), 2)
+    effects = {source.name: (high - low)[names == source.name].T / (2 * _STEP) for source in sources}
     effects["repeatability"] = np.diag(repeatability)
     if not monte_carlo:
         return Errors(effects)
-    random, changed = np.random.default_rng(_SEED), points
-    for source in sources:
-        if np.any(source.u):
-            changed = source.apply(changed, source.draw(random, TRIALS))
-    scatter = repeatability * random.standard_normal((TRIALS, size))
-    return Errors(effects, (measure(changed) - measure(points) + scatter).T)
+    random = np.random.default_rng(_SEED)
+    draws = [source.draw(random, TRIALS) for source in active]
+    trials = repeatability * random.standard_normal((TRIALS, size)) - measure(points)
+    for start in range(0, TRIALS, _BATCH):
+        trials[start : start + _BATCH] += measured([draw[start : start + _BATCH] for draw in draws])
+    return Errors(effects, np.ascontiguousarray(trials.T))

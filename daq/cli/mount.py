@@ -14,6 +14,7 @@ from daq.cli.output import Json, StationFile, new_app, option, print_json, show,
 from daq.cli.specimen_display import specimen_text
 from daq.store import Database
 from daq.store.mounts import MountStore
+from daq.studies.typed_numbers import fraction
 
 app = new_app()
 
@@ -89,7 +90,6 @@ def mount(
 
 def _specimen(given: dict[str, Any], photo: Path | None) -> tuple[Specimen, bytes | None, list[Notice]]:
     from daq.reports.images import photograph, read_image
-    from daq.studies.aoi_settings import fraction
     from daq.studies.mounting import new_specimen
 
     if given["alpha_isc_per_c"] is None:

@@ -1,6 +1,5 @@
 """heliodaq survey"""
 
-import contextlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -11,6 +10,7 @@ from analysis import InputError
 from daq.cli.out_folder import apart_from_sweeps, require_out_folder
 from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
 from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options, unused_line
+from daq.studies.typed_numbers import fraction
 
 # The numerical libraries are imported late, so that --help does not wait for them.
 if TYPE_CHECKING:
@@ -92,10 +92,10 @@ def _columns(pairs: list[str]) -> dict[str, str]:
 def _coefficient(text: str | None, option: str) -> float | None:
     if text is None:
         return None
-    with contextlib.suppress(ValueError):
-        if abs(value := float(text.removesuffix("%"))) < 1:
-            return value / 100 if text.endswith("%") else value
-    raise InputError(f"{option} is {text!r}. Give the change per °C, like -0.004 or -0.4%.")
+    example = "-0.004 or -0.4%"
+    if abs(value := fraction(text, option, example)) >= (0.01 if text.endswith("%") else 1):
+        raise InputError(f"{option} is {text!r}. Give the change per °C, like {example}.")
+    return value
 
 
 def _write_report(result: "SurveyResult", inputs: list[Path], out: Path) -> Path:

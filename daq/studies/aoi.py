@@ -24,7 +24,8 @@ from analysis.aoi import (
 from analysis.aoi.checks import check_curves
 from analysis.aoi.combining import compared
 from analysis.aoi.files import FileSweep, Headers, read_sweep
-from analysis.aoi.iam_tables import is_finished_curve, read_curves
+from analysis.aoi.headers import read_angles
+from analysis.aoi.iam_tables import curves_in, holds_readings, read_file
 from analysis.aoi.pyranometers import compare_pyranometers
 from analysis.aoi.samples import REFERENCE_WITHIN_DEG
 from analysis.notices import listed
@@ -34,6 +35,7 @@ from daq.studies.aoi_settings import Settings
 
 # The station file's schema and the store take longer to load than a file takes to analyse.
 if TYPE_CHECKING:
+    from analysis.aoi.pan import Profile
     from config import Station
     from daq.sweep.results import AnalysedSweep
 
@@ -81,16 +83,16 @@ class Curves:
         }
 
 
-def from_tables(paths: Sequence[Path], headers: Headers, reading: ReadOptions, site: Site | None) -> Curves:
-    files = [read_curves(path, headers, reading, site) for path in paths]
-    curves = [curve for file in files for curve in file.curves]
+def _finished(files: Sequence[Table | Profile], headers: Headers, site: Site | None) -> Curves:
+    read = [curves_in(file, headers, site) for file in files]
+    curves = [curve for each in read for curve in each.curves]
     if len({curve.name for curve in curves}) < len(curves):
         curves = [replace(curve, name=f"{curve.name} ({number})") for number, curve in enumerate(curves, 1)]
-    warnings = [*(warning for file in files for warning in file.warnings), *check_curves(curves, Budget())]
-    return Curves(f"Curves in {', '.join(path.name for path in paths)}", tuple(curves), warnings)
+    warnings = [*(warning for each in read for warning in each.warnings), *check_curves(curves, Budget())]
+    return Curves(f"Curves in {', '.join(file.path.name for file in files)}", tuple(curves), warnings)
 
 
-def combined(sweeps: Mapping[str, AnalysedFiles | AnalysedSweep], site: Site | None) -> Curves:
+def _combined(sweeps: Mapping[str, AnalysedFiles | AnalysedSweep], site: Site | None) -> Curves:
     """Modules of one name are one module. `sweeps` are by a label for messages."""
     by_name: dict[str, list[ModuleResult]] = {}
     serials: dict[str, set[str]] = {}
@@ -140,28 +142,29 @@ def study(
         from config import load_station
 
         station = load_station(station_file)
-    paths = with_archives_opened(paths)
-    tables = [path for path in paths if is_finished_curve(path, headers, reading)]
-    paths = [path for path in dict.fromkeys(paths) if path not in tables]
+    files = [read_file(path, reading) for path in dict.fromkeys(with_archives_opened(paths))]
+    tables = [file for file in files if holds_readings(file, headers)]
+    finished = [file for file in files if file not in tables]
     sweeps: dict[str, AnalysedFiles | AnalysedSweep]
     if url:
-        sweeps = {f"Sweep {n}": from_database(url, n, station, settings) for n in sweep_ids}
+        sweeps = {f"Sweep {n}": _from_database(url, n, station, settings) for n in dict.fromkeys(sweep_ids)}
     else:
-        groups = [[path] for path in paths] if combine else [paths] * bool(paths)
-        sweeps = {
-            str(g[0]): from_files(g, headers, reading, station, settings, clock_offset_s) for g in groups
-        }
+        groups = [[table] for table in tables] if combine else [tables] * bool(tables)
+        sweeps = {str(g[0].path): _from_files(g, headers, station, settings, clock_offset_s) for g in groups}
     analysed: Analysed
-    if not sweeps and not combine:
-        analysed, tables = from_tables(tables, headers, reading, settings.changed_site(None)), []
-    elif len(sweeps) > 1 or combine:
-        first = next(iter(sweeps.values()), None)
-        analysed = combined(sweeps, _site(first.station if first else None, settings))
-    else:
+    if len(sweeps) > 1:
+        analysed = _combined(sweeps, _site(next(iter(sweeps.values())).station, settings))
+    elif combine:
+        raise InputError(
+            "--combine needs the readings of two sweeps or more. Give a FILE or --sweep for each."
+        )
+    elif sweeps:
         (analysed,) = sweeps.values()
-    if not (tables or compare):
+    else:
+        analysed, finished = _finished(finished, headers, settings.changed_site(None)), []
+    if not (finished or compare):
         return analysed
-    others = from_tables([*tables, *compare], Headers(), reading, None)
+    others = _finished([*finished, *(read_file(path, reading) for path in compare)], Headers(), None)
     doubts = [each for each in others.warnings if each.code in ("uncertainty_assumed", "not_normalised")]
     analysed = replace(analysed, warnings=[*analysed.warnings, *doubts])
     if isinstance(analysed, Curves):
@@ -183,7 +186,7 @@ def _site(station: Station | None, settings: Settings) -> Site | None:
     return settings.changed_site(site_of(station))
 
 
-def from_database(url: str, sweep_id: int, calibration: Station | None, settings: Settings) -> AnalysedSweep:
+def _from_database(url: str, sweep_id: int, calibration: Station | None, settings: Settings) -> AnalysedSweep:
     from daq.store import Database, SweepStore
     from daq.sweep.results import analyse_stored
 
@@ -193,10 +196,9 @@ def from_database(url: str, sweep_id: int, calibration: Station | None, settings
     return replace(analysed, adjusted=settings.changes_anything)
 
 
-def from_files(
-    paths: Sequence[Path],
+def _from_files(
+    tables: Sequence[Table],
     headers: Headers,
-    reading: ReadOptions,
     station: Station | None,
     settings: Settings,
     clock_offset_s: float | None,
@@ -206,10 +208,10 @@ def from_files(
         from daq.sweep.results import budget_of, modules_of
 
         budget, known = budget_of(station), modules_of(station)
+    paths = [table.path for table in tables]
     sweep = read_sweep(
-        paths,
+        tables,
         headers,
-        reading,
         site=site,
         clock_offset_s=clock_offset_s,
         needs_dates=bool(site and settings.modules["f1"]),
@@ -237,7 +239,7 @@ def compare_in_file(
     if len(paths) > 1:
         raise InputError("--compare-pyranometers takes one file, with the angle and both pyranometers.")
     table = read_table(paths[0], reading)
-    aoi_deg = table.numbers(table.find("aoi", chosen=headers.shared.get("aoi"), option="--aoi"), "deg")
+    aoi_deg = read_angles(table, headers)["aoi"]
     first, second = (
         table.numbers(table.find(chosen=n, option="--compare-pyranometers"), "W/m2") for n in names
     )

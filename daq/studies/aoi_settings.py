@@ -1,6 +1,5 @@
 """The choices of `heliodaq aoi`, as changes to the inputs of the analysis."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -23,6 +22,7 @@ from analysis.aoi import (
 )
 from analysis.aoi.diffuse import technology_of
 from analysis.tables import ReadOptions, read_table
+from daq.studies.typed_numbers import fraction, number
 
 # The most that each term of --budget can be. Past that, it is a slip of unit.
 TERMS = {
@@ -139,7 +139,7 @@ def module_changes(
             n: fraction(v, "--alpha-isc") for n, v in by_module(alpha, "--alpha-isc").items()
         },
         "fd": {name: fraction(value, "--fd") for name, value in by_module(fd, "--fd").items()},
-        "f1": {n: tuple(_number(x, "--f1") for x in v.split(",")) for n, v in by_module(f1, "--f1").items()},
+        "f1": {n: tuple(number(x, "--f1") for x in v.split(",")) for n, v in by_module(f1, "--f1").items()},
     }
 
 
@@ -149,7 +149,7 @@ def terms(texts: Sequence[str]) -> dict[str, float]:
     if not set(given) <= set(TERMS):
         raise InputError(f"--budget takes TERM=NUMBER, with one of these terms: {', '.join(TERMS)}.")
     for name, text in given.items():
-        if not 0 <= (value := _number(text, "--budget")) <= TERMS[name]:
+        if not 0 <= (value := number(text, "--budget")) <= TERMS[name]:
             raise InputError(f"--budget {name} is {text}; give a number from 0 to {TERMS[name]}.")
         if name.endswith("_gain_percent"):
             fields[f"u_{name.removesuffix('_percent')}"] = value / 100
@@ -178,17 +178,3 @@ def _curve(path: Path, name: str, options: ReadOptions) -> tuple[tuple[float, ..
     if gaps := np.argwhere(np.isnan(values)).tolist():
         raise InputError(f"{table.where(gaps[0][0], columns[gaps[0][1]])}: the value is missing. Fill it in.")
     return tuple(map(tuple, values[np.argsort(values[:, 0])].T.tolist()))
-
-
-def fraction(text: str, option: str) -> float:
-    return _number(text[:-1], option) / 100 if text.endswith("%") else _number(text, option)
-
-
-def _number(text: str, option: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{option}: {text!r} is not a number. Write it with a decimal point, like 0.0005.")
-    return value

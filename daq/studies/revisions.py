@@ -14,11 +14,12 @@ from daq.instruments.recalibration import BUDGET_KEYS, recalibrated
 from daq.store import Database, SweepState, SweepStore
 from daq.store.revisions import Revision, add_revision
 from daq.store.sweeps import StoredSweep
+from daq.studies.typed_numbers import number
 
 # These say where a reading came from, and so which module it is of.
 _WIRING = ("field", "input", "modbus", "wires", "bridge_ohm")
 _TEXTS = {"name", "maker", "type", "serial", "technology", "job", "customer", "photo", "model", "due"}
-_LISTS = {"aoi_deg", "response", "uncertainty_percent"}
+_BY_ANGLE = ("aoi_deg", "response", "uncertainty_percent")
 _LONGEST_WHY, _LONGEST_NOTES = 2000, 100_000
 
 
@@ -77,8 +78,8 @@ def correct_sweep(
     for photo in {m.photo for m in station.modules if m.photo} - set(map(str, old.values())):
         if SweepStore(database).mounts.photo(photo) is None:
             raise InputError("That photograph is not in the database. Send it again.")
-    number = (len(sweep.revisions) if based_on is None else based_on) + 1
-    revision = Revision(number, time, who, why, listed, station_snapshot=station.snapshot(), **texts)
+    following = (len(sweep.revisions) if based_on is None else based_on) + 1
+    revision = Revision(following, time, who, why, listed, station_snapshot=station.snapshot(), **texts)
     add_revision(database, sweep_id, revision)
     return revision, warnings
 
@@ -121,14 +122,9 @@ def _typed(key: str, value: Any) -> Any:
         return value
     if name in _TEXTS or not value.strip():
         return value.strip() or None
-    try:
-        if ".by_angle." in key:
-            return [float(part) for part in value.strip("[] ").split(",")]
-        return float(value)
-    except ValueError:
-        raise InputError(
-            f"{key}: {value!r} is not a number. Write it with a decimal point, like 8.62."
-        ) from None
+    if ".by_angle." in key:
+        return [number(part, key, "0.98") for part in value.strip("[] ").split(",")]
+    return number(value, key, "8.62")
 
 
 def _values(snapshot: Mapping[str, Any], operator: str, notes: str) -> dict[str, Any]:
@@ -142,7 +138,7 @@ def _places(tables: dict[str, Any]) -> Iterator[tuple[str, tuple[dict[str, Any],
     def within(prefix: str, table: dict[str, Any]) -> Iterator[tuple[str, tuple[dict[str, Any], str]]]:
         for name, value in table.items():
             if name == "by_angle":
-                table[name] = value = value or dict.fromkeys(sorted(_LISTS))
+                table[name] = value = value or dict.fromkeys(_BY_ANGLE)
             if name in _WIRING or (name, value) == ("ediff", None) or f"{prefix}.{name}".endswith(".tc.type"):
                 continue
             if isinstance(value, dict):

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from analysis.aoi import Module
+from analysis.aoi import Module, Options
 
 ANGLES = (0, *range(5, 90, 5), 0)
 BOTH_SIDES = (*ANGLES, *range(-5, -90, -5), 0)
 ALPHA = 0.0005
+# The same points and u at a fifth of the cost, for a test that needs no interval, fit or warning of the curve.
+QUICK = Options(quick=True)
 
 
 # Leaves only the terms that a test sets.

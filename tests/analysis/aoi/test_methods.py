@@ -45,7 +45,7 @@ def test_the_iec_draft_reads_high_and_says_by_how_much():
 
 
 def test_the_iec_draft_leaves_little_diffuse_uncorrected():
-    (module,) = analyse(make_sweep((0, 60), diffuse=20), method=Method.IEC).modules
+    (module,) = analyse(make_sweep((0, 60), diffuse=20), method=Method.IEC, quick=True).modules
     assert module.points[1].f2 == pytest.approx((450 * true_f2(60) + 20) / (0.5 * 920))
 
 
@@ -57,7 +57,7 @@ def test_a_blocked_beam_needs_neither_pyranometer_nor_fd():
 
 @pytest.mark.parametrize("method", [Method.DIFFUSE, Method.REFERENCE_CELL])
 def test_methods_with_measured_diffuse_insist_on_it(method):
-    assert_true(analyse(make_sweep().assign(ediff=130.0, epoa=500.0), method=method))
+    assert_true(analyse(make_sweep().assign(ediff=130.0, epoa=500.0), method=method, quick=True))
     with pytest.raises(InputError, match="ediff"):
         analyse(make_sweep(), method=method)
 
@@ -79,6 +79,6 @@ def test_f1_removes_the_spectrum_of_a_sinking_sun():
     samples["time"] = pd.date_range("2026-06-01 17:00", periods=len(samples), freq="20s", tz="Etc/GMT+7")
     airmass = pvlib.location.Location(33.3, -111.7, altitude=400).get_airmass(pd.DatetimeIndex(samples.time))
     samples["isc_m"] *= 1.06 - 0.04 * airmass.airmass_absolute.to_numpy()
-    result = analyse(samples, [ideal("m", f1=(1.06, -0.04))], site=Site(33.3, -111.7, 400))
+    result = analyse(samples, [ideal("m", f1=(1.06, -0.04))], site=Site(33.3, -111.7, 400), quick=True)
     assert_true(result, tolerance=1e-4)
     assert "reference_drift" in codes(analyse(samples))

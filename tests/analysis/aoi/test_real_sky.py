@@ -8,11 +8,21 @@ import pytest
 
 from analysis import InputError
 from analysis.aoi import Method, Module, Options, analyse_sweep
-from tests.analysis.aoi.sweeps import ALPHA, ANGLES, BOTH_SIDES, codes, column, ideal, make_sweep, true_f2
+from analysis.aoi.diffuse import technology_of
+from tests.analysis.aoi.sweeps import (
+    ALPHA,
+    ANGLES,
+    BOTH_SIDES,
+    QUICK,
+    codes,
+    column,
+    ideal,
+    make_sweep,
+    true_f2,
+)
 from tests.support.sky_sweeps import Rig, sky_sweep
 
 UNTOLD = Module("m", ALPHA)
-QUICK = Options(quick=True)
 
 
 def with_behind(fd, angles=(*ANGLES[:-1], 95, 0), **options):
@@ -56,7 +66,7 @@ def test_a_measured_fd_wins_over_a_stated_one_and_says_so():
 
 def test_a_dwell_behind_cancels_the_transducers_zero_and_the_thermal_offset():
     samples = with_behind(0.9).eval("isc_m = isc_m + 0.02").eval("epoa = epoa - 5")
-    assert_true(analyse_sweep(samples, [UNTOLD]).modules[0])
+    assert_true(analyse_sweep(samples, [UNTOLD], options=QUICK).modules[0])
 
 
 def test_a_dead_reading_behind_the_sun_is_no_measure():
@@ -76,6 +86,23 @@ def test_an_unmeasured_fd_follows_the_technology(technology, fd):
     assert {warning.code for warning in result.warnings} == {"diffuse_response_assumed", "one_sided"}
 
 
+@pytest.mark.parametrize(
+    ("text", "technology"),
+    [
+        ("Amorphous silicon/crystalline silicon (HIT)", "crystalline silicon"),
+        ("a-Si / mono-Si", "crystalline silicon"),
+        ("HJT", "crystalline silicon"),
+        ("Multi-junction a-Si", "a-Si"),
+        ("a-Si/µc-Si tandem", "a-Si"),
+        ("Polycrystalline CdTe", "CdTe"),
+        ("Polymer", None),
+        ("Monolithic perovskite", None),
+    ],
+)
+def test_a_technology_is_not_mistaken_for_a_part_of_its_name(text, technology):
+    assert technology_of(text) == technology
+
+
 def test_a_stated_fd_that_the_technology_cannot_have_is_doubted():
     stated = ideal(fd=0.95, u_fd=0.015, technology="a-Si")
     assert codes(analyse_sweep(make_sweep(fd=1.25), [stated])) == ["diffuse_response_unlikely"]
@@ -90,9 +117,11 @@ def test_a_slow_pyranometer_is_measured_and_corrected():
     samples = make_sweep(per_dwell=30, noise=2e-4)
     samples["epoa"] = samples.epoa.ewm(alpha=1 - np.exp(-1 / 6), adjust=False).mean()
     samples = samples[(samples.index % 30 >= 7) & (samples.dwell < samples.dwell.max())]
-    assert_true(analyse_sweep(samples, [ideal()]).modules[0], tolerance=0.006)  # this one has no tail
+    assert_true(
+        analyse_sweep(samples, [ideal()], options=QUICK).modules[0], tolerance=0.006
+    )  # this one has no tail
     means = samples.groupby("dwell", as_index=False).mean()
-    assert analyse_sweep(means, [ideal()]).modules[0].points[16].f2 < true_f2(80) - 0.02
+    assert analyse_sweep(means, [ideal()], options=QUICK).modules[0].points[16].f2 < true_f2(80) - 0.02
 
 
 def test_short_dwells_do_not_hide_a_slow_pyranometer():
@@ -122,22 +151,24 @@ def test_shaded_rows_need_no_fd_and_the_method_is_named(growth_per_s):
 
 def test_a_module_that_the_screen_missed_falls_back_or_borrows_from_a_matched_cell():
     modules = [UNTOLD, replace(UNTOLD, name="n")]
-    alone = analyse_sweep(with_shade(), modules)
+    alone = analyse_sweep(with_shade(), modules, options=QUICK)
     assert [module.method for module in alone.modules] == ["reference-cell", "sandia"]
     assert "shade_unusable" in codes(alone)
-    assert_true(analyse_sweep(with_shade(), modules, options=Options(matched_cell="m")).modules[1], a_r=0.2)
+    assert_true(
+        analyse_sweep(with_shade(), modules, options=replace(QUICK, matched_cell="m")).modules[1], a_r=0.2
+    )
 
 
 def test_an_angle_at_which_the_screen_missed_is_named():
     samples, missed = with_shade(), with_shade(covered=())
     samples.loc[samples.aoi == 60, "isc_m"] = missed.isc_m
-    result = analyse_sweep(samples, [UNTOLD])
+    result = analyse_sweep(samples, [UNTOLD], options=QUICK)
     assert 60 not in column(result.modules[0], "aoi")
     assert any("Angles lost: 60°" in warning.message for warning in result.warnings)
 
 
 def test_sandia_can_still_be_asked_for():
-    result = analyse_sweep(with_shade(fd=1), [ideal()], options=Options(Method.SANDIA))
+    result = analyse_sweep(with_shade(fd=1), [ideal()], options=Options(Method.SANDIA, quick=True))
     assert result.method == "sandia"
     assert_true(result.modules[0])
 

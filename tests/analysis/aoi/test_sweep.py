@@ -13,7 +13,7 @@ from analysis.aoi import (
     check_tracker,
     generic_glass,
 )
-from tests.analysis.aoi.sweeps import ANGLES, codes, column, ideal, make_sweep, true_f2
+from tests.analysis.aoi.sweeps import ANGLES, QUICK, codes, column, ideal, make_sweep, true_f2
 
 MODULE = ideal("m")
 PAIR = {"m": 0.16, "n": 0.2}
@@ -45,7 +45,7 @@ def test_partly_used_diffuse(ediff):
     samples = make_sweep(a_rs={"m": 0.12}, fd=0.9)
     if ediff:
         samples = samples.assign(ediff=130.0, epoa=np.nan)
-    result = analyse_sweep(samples, [ideal("m", fd=0.9)])
+    result = analyse_sweep(samples, [ideal("m", fd=0.9)], options=QUICK)
     assert result.diffuse_measured is ediff
     assert_true_curve(result.modules[0], 0.12)
 
@@ -123,6 +123,12 @@ def dimming(samples):
 )
 def test_each_shortfall_has_its_own_warning(samples, expected):
     assert codes(analyse_sweep(samples, [MODULE])) == expected
+
+
+def test_times_that_are_plain_numbers_give_no_duration():
+    samples = make_sweep().assign(time=np.arange(76.0))
+    assert analyse_sweep(samples, [MODULE], options=QUICK).conditions.duration_s is None
+    assert analyse_sweep(make_sweep(), [MODULE], options=QUICK).conditions.duration_s == 75
 
 
 def test_a_missing_tracker_angle_is_no_disagreement():

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from analysis.aoi import Budget, analyse_sweep
-from tests.analysis.aoi.sweeps import ALPHA, ANGLES, NO_RIG_ERRORS, column, ideal, make_sweep, true_f2
+from tests.analysis.aoi.sweeps import ALPHA, ANGLES, NO_RIG_ERRORS, QUICK, column, ideal, make_sweep, true_f2
 
 TABLE_ANGLES = (0, 60, 70, 80, 85, 0)
 
 
 def analyse(samples, **module):
-    return analyse_sweep(samples, [ideal("m", **module)]).modules[0]
+    return analyse_sweep(samples, [ideal("m", **module)], options=QUICK).modules[0]
 
 
 def term(module, *names):
@@ -55,8 +55,7 @@ def test_half_a_degree_moves_the_point_off_the_curve(extra, row):
 def test_a_term_is_the_effect_of_that_error(name, setting, changed_samples, changed_module):
     samples = make_sweep(TABLE_ANGLES)
     module = analyse(samples, **setting)
-    wrong = ideal(**changed_module)
-    moved = column(analyse_sweep(changed_samples(samples), [wrong]).modules[0], "f2") - column(module, "f2")
+    moved = column(analyse(changed_samples(samples), **changed_module), "f2") - column(module, "f2")
     assert term(module, name) == pytest.approx(np.abs(moved), rel=0.02, abs=1e-12)
 
 
@@ -72,7 +71,10 @@ def test_repeatability_is_the_standard_error_of_the_samples():
 
 
 def test_the_second_side_cancels_only_part_of_the_error_of_a_r():
-    one, both = (analyse(make_sweep((0, *range(start, 90, 5)))).a_r[1] for start in (5, -85))
+    one, both = (
+        analyse_sweep(make_sweep((0, *range(start, 90, 5))), [ideal()]).modules[0].a_r[1]
+        for start in (5, -85)
+    )
     assert one / 3 < both < one
 
 

@@ -1,6 +1,7 @@
 """heliodaq aoi, on files and stored sweeps whose truth is known."""
 
 import csv
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,20 +9,35 @@ import pandas as pd
 import pvlib
 import pytest
 
+from analysis.aoi import Options
 from config.examples import example_station
 from daq.sweep import analyse_stored
 from tests.analysis.aoi.sweeps import ALPHA, ANGLES, BOTH_SIDES, fresnel, make_stream, make_sweep, true_f2
 from tests.support.cli import heliodaq
 from tests.support.shared import shared_path
-from tests.support.stations import open_bench
+from tests.support.stations import open_bench, simulated_tables
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "sweep.csv"
 PLAIN = {"isc_m": "isc", "tc_m": "tc"}
+FEW_ANGLES = (0, 40, 80, 0)
 
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes most of a report's time."""
+    for name in ("to_svg", "to_png", "f2_figure", "residuals_figure", "relative_isc_figure"):
+        monkeypatch.setattr(f"daq.reports.aoi.{name}", lambda *_: b"")
+
+
+@pytest.fixture
+def points_only(monkeypatch):
+    """For a test of how a file is read, which intervals and fits would not add to."""
+    monkeypatch.setattr("daq.studies.aoi_settings.Options", partial(Options, quick=True))
 
 
 def saved(frame, name="sweep.csv", **options):
@@ -67,7 +83,7 @@ def test_the_example_gives_plain_glass_and_writes_nothing():
     ],
     ids=["shuffled", "long references", "stream", "slow stream"],
 )
-def test_tables_and_streams_need_no_options(frame, angles, drop):
+def test_tables_and_streams_need_no_options(frame, angles, drop, points_only):
     (module,) = aoi(saved(frame.drop(columns=drop).rename(columns=PLAIN)))["modules"]
     assert_true(module, angles)
 
@@ -82,14 +98,14 @@ def test_tables_and_streams_need_no_options(frame, angles, drop):
         (["isc_new", "tc_new", "isc_std", "tc_std"], ["new", "std"]),
     ],
 )
-def test_modules_are_paired_by_name(headers, names):
-    frame = make_sweep(a_rs={"m": 0.16, "n": 0.2})
+def test_modules_are_paired_by_name(headers, names, points_only):
+    frame = make_sweep(FEW_ANGLES, {"m": 0.16, "n": 0.2})
     modules = aoi(saved(frame.rename(columns=dict(zip(frame.columns[5:], headers, strict=True)))))["modules"]
     assert [module["name"] for module in modules] == names
-    assert_true(modules[1], a_r=0.2)
+    assert_true(modules[1], FEW_ANGLES, 0.2)
 
 
-def test_other_headers_units_and_an_alpha_for_each():
+def test_other_headers_units_and_an_alpha_for_each(points_only):
     frame = make_sweep(a_rs={"m": 0.16, "n": 0.2})
     frame = frame.assign(isc_m=1000 * frame.isc_m, isc_n=frame.isc_n / (1 + ALPHA * (frame.tc_n - 25)))
     frame = frame.rename(
@@ -120,7 +136,7 @@ def write_raw_toa5(stream, station):
     Path("station.toml").write_text(station, encoding="utf-8")
 
 
-def test_raw_millivolts_join_an_aoi_log_on_another_clock():
+def test_raw_millivolts_join_an_aoi_log_on_another_clock(points_only):
     stream = make_stream()
     write_raw_toa5(stream, example_station().replace("fd = 0.95", "fd = 1.0").replace("2027-12", "2025-12"))
     log = saved(stream[["time", "aoi"]].assign(time=stream.time - pd.Timedelta(seconds=25243))[7:], "log.csv")
@@ -132,7 +148,7 @@ def test_raw_millivolts_join_an_aoi_log_on_another_clock():
     assert "--station" in heliodaq("aoi", "logger.dat", log, "--alpha-isc", ALPHA).err
 
 
-def test_a_log_kept_by_hand_takes_a_given_offset():
+def test_a_log_kept_by_hand_takes_a_given_offset(points_only):
     stream = make_stream()
     noted = stream.groupby(stream.aoi.diff().ne(0).cumsum()).nth(15)
     files = (
@@ -143,7 +159,20 @@ def test_a_log_kept_by_hand_takes_a_given_offset():
     assert "--clock-offset" in heliodaq("aoi", *files, "--alpha-isc", ALPHA).err
 
 
-def test_a_log_with_only_times_of_day_takes_the_loggers_date():
+def test_a_logs_own_dwells_are_kept_even_if_a_number_comes_again(points_only):
+    frame = make_sweep((0, 40, 60, 80, 0), per_dwell=20)
+    frame[["time", "aoi"]].assign(dwell=frame.dwell % 4).to_csv("log.csv", index=False)
+    (module,) = aoi(saved(frame.drop(columns="aoi")), "log.csv", "--clock-offset", 0)["modules"]
+    assert [point["samples"] for point in module["points"]] == [40, 20, 20, 20]
+    assert_true(module, (0, 40, 60, 80))
+
+
+def test_one_dwell_number_on_two_angles_is_refused():
+    make_sweep(BOTH_SIDES).eval("dwell = dwell % 18").to_csv("sweep.csv", index=False)
+    assert "Dwell 1 holds angles from -5 to 5°" in heliodaq("aoi", "sweep.csv", "--alpha-isc", ALPHA).err
+
+
+def test_a_log_with_only_times_of_day_takes_the_loggers_date(points_only):
     stream = make_stream()
     noted = stream.groupby(stream.aoi.diff().ne(0).cumsum()).nth(15)
     log = saved(noted[["time", "aoi"]].assign(time=noted.time.dt.time), "log.csv")
@@ -151,12 +180,12 @@ def test_a_log_with_only_times_of_day_takes_the_loggers_date():
 
 
 @pytest.mark.parametrize("repeats", [[10] * 3 + [1] * 15, [6, 2, 5, 1, 7, 4] * 3])
-def test_a_table_that_repeats_angles_unevenly_loses_none(repeats):
+def test_a_table_that_repeats_angles_unevenly_loses_none(repeats, points_only):
     frame = make_sweep(np.repeat(np.arange(0, 90, 5), repeats), per_dwell=1).drop(columns="time")
     assert_true(aoi(saved(frame))["modules"][0], range(0, 90, 5))
 
 
-def test_a_loggers_statistics_and_marks_of_no_reading_are_left_out():
+def test_a_loggers_statistics_and_marks_of_no_reading_are_left_out(points_only):
     frame = make_sweep().rename(columns={"isc_m": "isc_m_Avg"}).assign(isc_m_Std=0.01)
     frame.loc[[1, 50], "isc_m_Avg"] = -99.9, 999
     content = aoi(saved(frame))
@@ -186,7 +215,7 @@ def test_the_report_never_replaces_its_input(name):
     assert (ran.status, Path(name).read_bytes()) == (2, before)
 
 
-def test_a_fixed_module_gets_its_angles_from_the_sun():
+def test_a_fixed_module_gets_its_angles_from_the_sun(points_only):
     times = pd.date_range("2026-04-10 08:00", "2026-04-10 20:30", freq="min", tz="Europe/Madrid")
     sun = pvlib.solarposition.get_solarposition(times, 40.4, -3.7)
     frame = make_sweep(pvlib.irradiance.aoi(32, 180, sun.apparent_zenith, sun.azimuth), per_dwell=1)
@@ -210,7 +239,7 @@ def test_two_pyranometers_give_the_published_differences():
     assert [abs(point["difference_percent"]) for point in points] == pytest.approx(published, abs=0.051)
 
 
-def test_certificates_come_from_files():
+def test_certificates_come_from_files(points_only):
     angles = np.arange(0, 90, 5)
     sweep = saved(make_sweep(a_rs={"m": 0.16, "ref": 0.2}, pyranometer=lambda angle: 1 - angle / 1000))
     response = saved(
@@ -241,6 +270,7 @@ def test_certificates_come_from_files():
         (lambda f: f, ["--alpha-isc", 0, "--method", "comparison"], "--reference-f2"),
         (lambda f: f, ["--alpha-isc", 0, "--out", "sweep.csv"], "is a file"),
         (lambda f: pd.concat([f.assign(module=name) for name in "ab"]), ["--alpha-isc", 0], "isc_NAME"),
+        (lambda f: f, ["--alpha-isc", 0, "--combine"], "two sweeps or more"),
         (lambda f: f, ["--db", "x.db"], "either a FILE"),
         (lambda f: f.drop(columns="tc_m"), ["--alpha-isc", ALPHA], "--tc"),
         (lambda f: f.drop(columns="epoa"), ["--alpha-isc", ALPHA], "--epoa"),
@@ -255,15 +285,15 @@ def test_bad_input_names_the_cure(change, arguments, message):
 
 
 def test_a_stored_sweep_under_a_corrected_calibration(tmp_path):
-    partial = []
-    with open_bench(tmp_path) as bench:
+    so_far = []
+    with open_bench(tmp_path, modules=simulated_tables()["modules"][:1]) as bench:
 
         def look(progress):
-            if progress.target_aoi_deg == 40 and not partial:
-                partial.append(analyse_stored(bench.store.load(1), quick=True).result.modules[0])
+            if progress.target_aoi_deg == 40 and not so_far:
+                so_far.append(analyse_stored(bench.store.load(1), quick=True).result.modules[0])
 
         bench.sweep(on_progress=look)
-    assert [round(point.aoi, -1) for point in partial[0].points] == [0, 20]
+    assert [round(point.aoi, -1) for point in so_far[0].points] == [0, 20]
 
     corrected = example_station(simulated=True).replace("gain_a_per_v = 2.0", "gain_a_per_v = 2.2")
     corrected = corrected.replace("latitude_deg = 3", "latitude_deg = 4").replace("SIM-P1", "SIM-P2")

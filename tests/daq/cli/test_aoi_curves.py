@@ -8,8 +8,17 @@ import pvlib
 import pytest
 
 from analysis.aoi import analyse_sweep, combine_sweeps
-from tests.analysis.aoi.sweeps import ALPHA, ANGLES, BOTH_SIDES, ideal, make_stream, make_sweep, true_f2
-from tests.daq.cli.test_aoi import aoi, codes, curve, in_empty_folder, saved  # noqa: F401
+from tests.analysis.aoi.sweeps import (
+    ALPHA,
+    ANGLES,
+    BOTH_SIDES,
+    QUICK,
+    ideal,
+    make_stream,
+    make_sweep,
+    true_f2,
+)
+from tests.daq.cli.test_aoi import aoi, codes, curve, in_empty_folder, no_figures, points_only, saved  # noqa: F401
 from tests.support.cli import heliodaq
 from tests.support.shared import shared_path
 
@@ -24,21 +33,26 @@ def nominal(content):
     return {point["aoi"]: point for point in content["modules"][0]["nominal"]}
 
 
-def analysed(samples):
-    return analyse_sweep(samples, [ideal()]).modules[0]
+def analysed(samples, **options):
+    return analyse_sweep(samples, [ideal()], **options).modules[0]
 
 
 @pytest.mark.parametrize(
     "angles", [np.array(ANGLES) - 0.3, np.array(BOTH_SIDES) + 0.4, (*range(0, 85, 7), 0)]
 )
 def test_values_are_carried_to_nominal_angles(angles):
-    points = analysed(make_sweep(angles)).nominal
+    points = analysed(make_sweep(angles), options=QUICK).nominal
     assert [point.aoi for point in points] == list(range(0, 86, 5))
     assert [point.f2 for point in points] == pytest.approx(true_f2(np.arange(0, 86, 5)), abs=5e-4)
 
 
 def test_no_nominal_value_stands_far_from_a_point():
-    assert [point.aoi for point in analysed(make_sweep((0, 20, 40, 60, 0))).nominal] == [0, 20, 40, 60]
+    assert [point.aoi for point in analysed(make_sweep((0, 20, 40, 60, 0)), options=QUICK).nominal] == [
+        0,
+        20,
+        40,
+        60,
+    ]
 
 
 def test_diffuse_factors_are_those_of_pvlib():
@@ -60,7 +74,7 @@ def test_combining_averages_the_scatter_down_and_keeps_shared_errors():
 @pytest.mark.parametrize("a_r", [0.16, 0.24])
 def test_files_are_combined_and_another_module_is_noticed(a_r):
     files = [saved(make_sweep(BOTH_SIDES, {"m": each}), f"{n}.csv") for n, each in enumerate((0.16, a_r))]
-    content = aoi(*files, "--combine", "--budget", "u_fd=0", "--out", "out")
+    content = aoi(*files, "--combine", "--budget", "u_fd=0", *("--out", "out") * (a_r != 0.16))
     assert ("sweeps_disagree" in codes(content), len(content["sweeps"])) == (a_r != 0.16, 2)
     low, high = nominal(content)[70]["interval"]
     assert low < true_f2(70, a_r) <= true_f2(70) < high
@@ -68,7 +82,12 @@ def test_files_are_combined_and_another_module_is_noticed(a_r):
 
 @pytest.mark.parametrize(
     ("header", "scale", "u"),
-    [("aoi,iam,u", 1, 0.01), ("Angle (°),IAM (%),U (%)", 100, 0.005), ("aoi,f2,U_k2", 1, 0.005)],
+    [
+        ("aoi,iam,u", 1, 0.01),
+        ("Angle (°),IAM (%),U (%)", 100, 0.005),
+        ("aoi,f2,U_k2", 1, 0.005),
+        ("aoi,iam_a,u_a", 1, 0.01),
+    ],
 )
 def test_a_finished_table_needs_no_alpha(header, scale, u):
     rows = [f"{angle},{scale * true_f2(angle, 0.18):.5f},{scale * 0.01}" for angle in range(0, 91, 10)]
@@ -92,6 +111,7 @@ def test_a_table_that_cannot_be_used_says_why(rows, cause):
     assert (ran.status, cause in ran.err) == (2, True)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_pan_file_is_read_compared_and_given_the_measured_curve():
     pan = shared_path("iam/ET-M772BH550GL.PAN")
     stated = heliodaq("aoi", pan, "--json").json
@@ -116,6 +136,7 @@ def test_a_lamp_needs_no_radiometer():
     assert f2 == pytest.approx(true_f2(aoi_deg), abs=1e-4)
 
 
+@pytest.mark.usefixtures("points_only")
 @pytest.mark.parametrize(("rows", "code"), [(0, "angles_passed"), (3, "short_dwell")])
 def test_no_angle_of_a_stream_vanishes(rows, code):
     stream = make_stream()
@@ -143,6 +164,7 @@ def test_two_real_pyranometers_agree_once_their_tilt_is_allowed_for():
         assert max(lows) < min(highs)
 
 
+@pytest.mark.usefixtures("points_only")
 @pytest.mark.parametrize("name", ["two_row_dwell", "short_dwells", "short_last_dwell"])
 def test_short_dwells_give_points_and_the_others_still_settle(name):
     points = case(name)["modules"][0]["points"]

@@ -21,12 +21,14 @@ from daq.store import Catalogue, Database, SweepStore
 from daq.store.mounts import MountStore
 from daq.store.specimens import Search
 from daq.studies.revisions import correct_sweep
+from tests.daq.cli.test_aoi import no_figures  # noqa: F401
 from tests.support.cli import heliodaq
 from tests.support.serving import write_station
 from tests.support.shared import DATA
 from tests.support.stations import open_bench, simulated_station, simulated_tables
 
 NOW = datetime(2027, 2, 1, tzinfo=UTC)
+pytestmark = pytest.mark.usefixtures("no_figures")
 DB = ("--db", "bench.db")
 MODULES = simulated_tables()["modules"][:2]
 
@@ -47,7 +49,10 @@ def swept(tmp_path_factory):
     folder = tmp_path_factory.mktemp("swept")
     file = station_file(folder)
     with open_bench(
-        folder, modules=MODULES, laboratory={"name": "Desert Lab", "report_prefix": '"</style>'}
+        folder,
+        modules=MODULES,
+        sweep={"step_deg": 30},
+        laboratory={"name": "Desert Lab", "report_prefix": '"</style>'},
     ) as bench:
         mount(file, 1, "A-100", "17", "Öl & Söhne")
         mount(file, 2, "B_7", "17", "Rival")
@@ -65,11 +70,9 @@ def own_copy(swept, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Drawing takes most of a report's time."""
-    for name in ("to_svg", "to_png", "f2_figure", "residuals_figure", "relative_isc_figure"):
-        monkeypatch.setattr(f"daq.reports.aoi.{name}", lambda *_: b"")
+@pytest.fixture(scope="module")
+def as_measured(swept):
+    return heliodaq("aoi", "--db", swept / "bench.db", "--sweep", 1, "--json").json
 
 
 def found(*terms):
@@ -102,10 +105,10 @@ def test_sweeps_are_found_by_serial_customer_and_date():
     assert "A-100: serial A-100, job 17, customer Öl & Söhne" in heliodaq("sweeps", *DB).out
 
 
-def test_todays_station_file_recalibrates_yesterdays_module_without_renaming_it():
+def test_todays_station_file_recalibrates_yesterdays_module_without_renaming_it(as_measured):
     today = [MODULES[0] | {"name": "new", "alpha_isc_per_c": 0.004}, MODULES[1]]
     today[0]["isc"] = today[0]["isc"] | {"gain_a_per_v": 2.2}
-    before, after = analysed(), analysed("--station", station_file(modules=today[::-1]))
+    before, after = as_measured, analysed("--station", station_file(modules=today[::-1]))
     assert [(m["name"], m["serial"]) for m in after["modules"]] == [("A-100", "A-100"), ("B_7", "B_7")]
     assert after["modules"][0]["iscr_a"] == pytest.approx(1.1 * before["modules"][0]["iscr_a"])
     assert codes(after) - codes(before) == {"specimen_differs"}
@@ -120,8 +123,8 @@ def test_alpha_is_taken_only_from_the_same_module(technology, alpha, warned):
     assert (station.modules[0].alpha_isc_per_c, [each.code for each in warnings]) == (alpha, warned)
 
 
-def test_a_correction_is_a_revision_and_the_readings_and_earlier_ones_stay():
-    before = analysed()
+def test_a_correction_is_a_revision_and_the_readings_and_earlier_ones_stay(as_measured):
+    before = as_measured
     assert revise("--set", "modules[1].isc.gain_a_per_v=2.2").json["revision"]["number"] == 1
     assert revise("--set", "modules[1].serial=A-001", "--set", "notes=").status == 0
     after = analysed()
@@ -148,7 +151,7 @@ def test_a_correction_is_a_revision_and_the_readings_and_earlier_ones_stay():
         (("--set", "modules[1].isc.field=Isc_2"), "cannot be corrected"),
         (("--set", "modules[1].alpha_isc_per_c=0.05"), "fraction"),
         (("--set", "modules[1].name=b_7"), "twice"),
-        (("--set", "modules[1].fd=nan"), "finite"),
+        (("--set", "modules[1].fd=nan"), "'nan' is not a number"),
         (("--set", "modules[1].serial=A-100"), "changes nothing"),
         (("--set", "notes=x", "--why", " "), "who made it and why"),
         (("--station", "station.toml"), "serial SIM-N1"),
@@ -161,7 +164,7 @@ def test_a_wrong_correction_stores_nothing(options, cause):
     assert heliodaq("revise", *DB, "--sweep", 1, "--list", "--json").json["revisions"] == []
 
 
-def test_a_customers_report_combines_its_sweeps_and_holds_nothing_of_anothers(no_figures):
+def test_a_customers_report_combines_its_sweeps_and_holds_nothing_of_anothers():
     revise(
         "--set", "modules[2].maker=Secret", "--set", "modules[1].technology=mono", "--why", "As Rival says."
     )
@@ -169,7 +172,8 @@ def test_a_customers_report_combines_its_sweeps_and_holds_nothing_of_anothers(no
     content, page = page_of("--job", 17, "--customer", "öl & söhne")
     (module,) = content["modules"]
     assert (module["sweep_ids"], module["between_sweeps"]["agrees"]) == ([1, 2], True)
-    assert content["sweeps"][0]["modules"][0]["nominal"] == analysed()["modules"][0]["nominal"]
+    whole = analysed()
+    assert content["sweeps"][0]["modules"][0]["nominal"] == whole["modules"][0]["nominal"]
     everything = "".join(f"{p}{p.read_text(encoding='utf-8')}" for p in Path("out").rglob("*.*")) + str(
         content
     )
@@ -179,12 +183,12 @@ def test_a_customers_report_combines_its_sweeps_and_holds_nothing_of_anothers(no
         "Öl &amp; Söhne",
         "Signature",
         "claims no accreditation",
-        analysed()["raw_sha256"],
+        whole["raw_sha256"],
     )
     assert ([each for each in wanted if each not in page], page.count("</style>")) == ([], 1)
 
 
-def test_one_serial_number_on_two_types_is_not_combined(no_figures):
+def test_one_serial_number_on_two_types_is_not_combined():
     revise("--set", "modules[1].type=Prototype")
     content, _ = page_of("--serial", "A-100")
     assert ([m["sweep_ids"] for m in content["modules"]], "serial_repeated" in codes(content)) == (
@@ -193,7 +197,7 @@ def test_one_serial_number_on_two_types_is_not_combined(no_figures):
     )
 
 
-def test_a_report_that_is_not_the_stored_one_of_one_customer_has_no_place_to_sign(no_figures):
+def test_a_report_that_is_not_the_stored_one_of_one_customer_has_no_place_to_sign():
     revise("--set", "operator=QA")
     assert "several customers" in (page := page_of("--sweep", 1)[1])
     assert "Signature" not in page
@@ -203,7 +207,7 @@ def test_a_report_that_is_not_the_stored_one_of_one_customer_has_no_place_to_sig
         assert ("Signature" in Path(report).read_text(encoding="utf-8")) == is_signable
 
 
-def test_another_sweeps_folder_is_neither_overwritten_nor_mixed(no_figures):
+def test_another_sweeps_folder_is_neither_overwritten_nor_mixed():
     def written(sweep):
         return heliodaq("aoi", *DB, "--sweep", sweep, "--out", "out", "--json").json
 
@@ -272,7 +276,7 @@ def test_a_photograph_is_turned_upright_shrunk_and_loses_its_exif():
     assert photo_id == hashlib.sha256(jpeg).hexdigest()
 
 
-def test_the_released_databases_sweeps_are_listed_with_their_modules_and_give_reports(no_figures):
+def test_the_released_databases_sweeps_are_listed_with_their_modules_and_give_reports():
     released = DATA.parent / "releases" / "0c35f7b" / "heliodaq.db.gz"
     if not released.exists():
         pytest.skip("the released database is not part of the project")
