@@ -1,7 +1,6 @@
 """The report of f2: of one sweep, of several combined, or of finished curves."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -15,17 +14,12 @@ from daq.reports.aoi_exports import file_stems, write_exports
 from daq.reports.aoi_tables import f2_table
 from daq.reports.context import ReportContext
 from daq.reports.csv_files import write_csv
-from daq.reports.pages import svg_uri, write_page
+from daq.reports.pages import image_uri, write_page
 
 __all__ = ["ReportContext", "f2_table", "write_aoi_report"]
 
 # As many as fit in half the width of a page, and most where the curve bends.
 _BUDGET_ANGLES_DEG = (20, 40, 50, 60, 70, 80, 85)
-
-
-@dataclass(frozen=True)
-class _Curves:
-    modules: tuple[ModuleResult, ...]
 
 
 def write_aoi_report(result: SweepResult, directory: Path, context: ReportContext) -> Path:
@@ -41,10 +35,10 @@ def write_f2_report(
 ) -> Path:
     """`results` are the sweeps behind the curves, by label. The warnings of a single one are added."""
     (directory / "figures").mkdir(parents=True, exist_ok=True)
-    write_exports(curves := _Curves(tuple(modules)), directory)
+    write_exports(modules, directory)
     if context.issuance and (rows := context.issuance.specimens):
         write_csv(directory / "specimens.csv", list(rows[0]), (list(row.values()) for row in rows))
-    truth, stems = context.truth or {}, file_stems(curves)
+    truth, stems = context.truth or {}, file_stems(modules)
     measured = [module for module in modules if module.points]
     sweep = next(iter(results.values())) if len(results) == 1 else None
 
@@ -52,7 +46,7 @@ def write_f2_report(
         svg = to_svg(figure)
         (directory / "figures" / f"{stem}.svg").write_bytes(svg)
         (directory / "figures" / f"{stem}.png").write_bytes(to_png(figure))
-        return svg_uri(svg)
+        return image_uri("svg+xml", svg)
 
     path = directory / "report.html"
     write_page(
@@ -68,7 +62,7 @@ def write_f2_report(
         residuals={
             m.name: saved(f"residuals_{stems[m.name]}", residuals_figure(m)) for m in measured if m.fits
         },
-        assumptions=_assumptions(list(results.values())),
+        assumptions=aoi_tables.assumptions(results.values()),
         truth=truth,
         k=COVERAGE_FACTOR,
         tables=aoi_tables,
@@ -77,15 +71,6 @@ def write_f2_report(
         budget_points=_budget_points,
     )
     return path
-
-
-def _assumptions(results: Sequence[SweepResult]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for name, text in dict.fromkeys(
-        item for each in results for item in aoi_tables.assumptions(each).items()
-    ):
-        found.setdefault(name, []).append(text)
-    return found
 
 
 def _budget_points(module: ModuleResult) -> list[Point]:

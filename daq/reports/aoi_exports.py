@@ -6,7 +6,7 @@ from dataclasses import astuple, fields
 from pathlib import Path
 
 from analysis.aoi import COVERAGE_FACTOR, ModuleResult, Point, generic_glass, pan
-from analysis.aoi.result import DiffuseIam, HasModules
+from analysis.aoi.result import DiffuseIam
 from analysis.notices import InputError, listed
 from daq.reports.csv_files import Cell, write_csv
 from daq.reports.pages import file_stem
@@ -18,8 +18,7 @@ _POINT_HEADER = (
 )
 
 
-def write_exports(result: HasModules, directory: Path) -> None:
-    modules = result.modules
+def write_exports(modules: Sequence[ModuleResult], directory: Path) -> None:
     points_path, folded_path, budget_path, nominal_path, diffuse_path = (directory / name for name in TABLES)
     write_csv(points_path, _POINT_HEADER, (r for m in modules for r in _rows(m.name, m.points)))
     if folded := [row for module in modules for row in _rows(module.name, module.folded)]:
@@ -30,9 +29,9 @@ def write_exports(result: HasModules, directory: Path) -> None:
     write_csv(nominal_path, _POINT_HEADER, (r for m in modules for r in _rows(m.name, m.nominal)))
     diffuse_rows = ([m.name, *(round(x, 6) for x in astuple(row))] for m in modules for row in m.diffuse_iam)
     write_csv(diffuse_path, ("module", *(field.name for field in fields(DiffuseIam))), diffuse_rows)
-    parameters = {module.name: pvlib_parameters(module) for module in modules if module.points}
+    parameters = {module.name: _pvlib_parameters(module) for module in modules if module.points}
     (directory / "pvlib.json").write_text(json.dumps(parameters, indent=2) + "\n", encoding="utf-8")
-    stems = file_stems(result)
+    stems = file_stems(modules)
     for module in modules:
         path = directory / f"pvsyst_iam_{stems[module.name]}.txt"
         if module.profile:
@@ -41,12 +40,12 @@ def write_exports(result: HasModules, directory: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def file_stems(result: HasModules) -> dict[str, str]:
+def file_stems(modules: Sequence[ModuleResult]) -> dict[str, str]:
     """For each module, a part of a file name that is safe and distinct on any system."""
-    return {module.name: file_stem(number, module.name) for number, module in enumerate(result.modules, 1)}
+    return {module.name: file_stem(number, module.name) for number, module in enumerate(modules, 1)}
 
 
-def pvlib_parameters(module: ModuleResult) -> dict[str, object]:
+def _pvlib_parameters(module: ModuleResult) -> dict[str, object]:
     """Keyword arguments, by the name of the function in `pvlib.iam` that takes them."""
     arguments: dict[str, object] = {
         model: {"module": fit.parameters} if model == "sapm" else fit.parameters

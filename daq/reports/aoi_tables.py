@@ -1,29 +1,30 @@
 """f2 in tables: for the terminal, and the choice of what the report's tables show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from analysis.aoi import COVERAGE_FACTOR, Method, ModuleResult, Point, SweepResult
+from analysis.aoi import COVERAGE_FACTOR, Budget, Method, ModuleResult, Point, SweepResult
 from analysis.aoi.result import HasModules
+from analysis.aoi.samples import SAME_ANGLE_WITHIN_DEG
+from analysis.notices import one_line
 
-SUMMARY_ANGLES_DEG = (50, 60, 70, 80)
-_SAME_ROW_DEG = 0.8
+_SUMMARY_ANGLES_DEG = (50, 60, 70, 80)
 _MISSING = "-"
 _TERM_TITLES = {
     "alpha": "α",
     "aoi": "AOI",
-    "aoi_mirrored": "AOI, both sides",
-    "coplanarity": "Out of plane",
-    "coplanarity_across": "Out of plane, up or down",
-    "directional": "Directional",
+    "aoi_mirrored": "AOI, alike on both sides",
+    "coplanarity": "Pyranometer turned",
+    "coplanarity_across": "Pyranometer tilted",
+    "directional": "Directional response",
     "between_sweeps": "Between sweeps",
     "drift": "Drift",
     "fd_by_pose": "fd by pose",
-    "lag": "Lag",
-    "nominal_angle": "Carried to this angle",
+    "lag": "Pyranometer lag",
+    "nominal_angle": "Interpolation",
     "screen": "Screen",
     "shade_drift": "Drift under the screen",
     "thermal_offset": "Thermal offset",
@@ -32,9 +33,10 @@ _TERM_TITLES = {
     "epoa_gain": "Epoa gain",
     "isc_gain": "Isc gain",
     "isc_offset": "Isc offset",
-    "reference": "Iscr",
+    "reference": "Scatter of Iscr",
     "reference_device": "Reference device",
     "repeatability": "Scatter",
+    "table": "As the table states",
     "tc": "Tc",
 }
 VERDICTS = {
@@ -44,7 +46,7 @@ VERDICTS = {
     "other_shape": "other shape",
 }
 _FOOTER: dict[str, Callable[[ModuleResult], str | None]] = {
-    "fd": lambda m: diffuse_response_text(m),
+    "fd": lambda m: _fd_text(m),
     "fd is": lambda m: m.diffuse_response.source if m.diffuse_response else None,
     "method": lambda m: "shade" if m.method is Method.REFERENCE_CELL else m.method,
     "glass": lambda m: VERDICTS[m.plain_glass.verdict] if m.plain_glass else None,
@@ -67,15 +69,14 @@ def f2_table(result: HasModules) -> Table:
     )
     table.add_column("AOI °", justify="right", no_wrap=True)
     for module in result.modules:
-        name = "".join(character if character.isprintable() else " " for character in module.name)
-        table.add_column(Text(name), justify="right", overflow="fold", width=13)
+        table.add_column(Text(one_line(module.name)), justify="right", overflow="fold", width=13)
     for row in _rows(result.modules):
         aoi_deg = sum(point.aoi for point in row.values()) / len(row)
         points = (row.get(module.name) for module in result.modules)
         table.add_row(f"{aoi_deg:z.1f}", *(_expanded(p.f2, p.u) if p else _MISSING for p in points))
     if any(module.folded or any(round(p.aoi, 1) % 5 for p in module.points) for module in result.modules):
         table.add_section()
-        for angle_deg in SUMMARY_ANGLES_DEG:
+        for angle_deg in _SUMMARY_ANGLES_DEG:
             at = [next((p for p in module.nominal if p.aoi == angle_deg), None) for module in result.modules]
             if any(at):
                 table.add_row(f"at {angle_deg}", *(_expanded(p.f2, p.u) if p else _MISSING for p in at))
@@ -91,7 +92,7 @@ def _expanded(value: float, u: float, form: str = ".3f") -> str:
     return f"{value:{form}}±{COVERAGE_FACTOR * u:{form.lstrip('+')}}"
 
 
-def diffuse_response_text(module: ModuleResult) -> str | None:
+def _fd_text(module: ModuleResult) -> str | None:
     found = module.diffuse_response
     return _expanded(found.value, found.u or 0.0, ".2f") if found and found.value is not None else None
 
@@ -105,29 +106,40 @@ def budget_terms(points: Sequence[Point]) -> dict[str, str]:
     }
 
 
-def assumptions(result: SweepResult) -> dict[str, str]:
-    """What the budget takes the shared instruments' errors to be."""
-    budget = result.budget
-    if result.diffuse_measured:
-        plane = {"Ediff gain": f"u {100 * budget.u_ediff_gain:g} %"}
-    else:
-        limit = f"limit {budget.directional_limit_w_m2:g} W/m² per 1000 W/m²"
-        plane = {
-            "Epoa gain": f"u {100 * budget.u_epoa_gain:g} %",
-            "Directional response": "calibrated by angle" if budget.directional_response else limit,
-            "Pyranometer out of plane": (
-                f"limit {budget.coplanarity_limit_deg:g}° sideways, {budget.coplanarity_across_limit_deg:g}° up or down"
-            ),
-            "Thermal offset": f"limit {budget.thermal_offset_limit_w_m2:g} W/m²",
-            "Lag": f"measured in the dwells, or else a limit of {budget.lag_limit_percent:g} % of each step",
-        }
-    edni = {"Edni gain": f"u {100 * budget.u_edni_gain:g} %"}
+def assumptions(results: Iterable[SweepResult]) -> dict[str, list[str]]:
+    """What the sweeps' budgets take the shared instruments' errors to be, for the terms that their curves have."""
+    found: dict[str, list[str]] = {}
+    for result in results:
+        terms = {term for module in result.modules for point in module.points[:1] for term in point.budget}
+        for term, text in _stated_terms(result.budget).items():
+            if term in terms and text not in found.setdefault(_TERM_TITLES[term], []):
+                found[_TERM_TITLES[term]].append(text)
+    return found
+
+
+def _stated_terms(budget: Budget) -> dict[str, str]:
+    gains = {
+        "epoa_gain": f"u {100 * budget.u_epoa_gain:g} %",
+        "ediff_gain": f"u {100 * budget.u_ediff_gain:g} %",
+        "edni_gain": f"u {100 * budget.u_edni_gain:g} %",
+    }
     if budget.independent:
-        return {**dict([next(iter(plane.items()))]), **edni, "AOI, Tc, α": "1, 0.75, 0.01 % of the reading"}
-    angles = f"limit {budget.aoi_limit_deg:g}°"
-    if any(module.folded for module in result.modules):
-        angles += f", and {budget.aoi_mirrored_limit_deg:g}° alike on both sides"
-    return {**plane, **edni, "AOI": angles}
+        return gains | {
+            "aoi": "u 1 % of the reading",
+            "tc": "u 0.75 % of the reading",
+            "alpha": "u 0.01 % of its value",
+        }
+    limit = f"limit {budget.directional_limit_w_m2:g} W/m² per 1000 W/m²"
+    return gains | {
+        "directional": "calibrated by angle" if budget.directional_response else limit,
+        "coplanarity": f"limit {budget.coplanarity_limit_deg:g}°",
+        "coplanarity_across": f"limit {budget.coplanarity_across_limit_deg:g}°",
+        "thermal_offset": f"limit {budget.thermal_offset_limit_w_m2:g} W/m²",
+        "lag": f"measured, or else a limit of {budget.lag_limit_percent:g} % of each step",
+        "screen": f"limit {budget.screen_limit_percent:g} % of the diffuse light hidden",
+        "aoi": f"limit {budget.aoi_limit_deg:g}°",
+        "aoi_mirrored": f"limit {budget.aoi_mirrored_limit_deg:g}°",
+    }
 
 
 def _rows(modules: Sequence[ModuleResult]) -> list[dict[str, Point]]:
@@ -135,7 +147,7 @@ def _rows(modules: Sequence[ModuleResult]) -> list[dict[str, Point]]:
     rows: list[dict[str, Point]] = []
     start_deg = -180.0
     for name, point in sorted(((m.name, p) for m in modules for p in m.points), key=lambda x: x[1].aoi):
-        if point.aoi - start_deg > _SAME_ROW_DEG or name in rows[-1]:
+        if point.aoi - start_deg > SAME_ANGLE_WITHIN_DEG or name in rows[-1]:
             rows.append({})
             start_deg = point.aoi
         rows[-1][name] = point

@@ -21,6 +21,4 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]])
 def safe_cell(cell: Cell) -> Cell:
     if isinstance(cell, float) and not math.isfinite(cell):
         return None
-    if not isinstance(cell, str):
-        return cell
-    return guarded(cell)
+    return guarded(cell) if isinstance(cell, str) else cell

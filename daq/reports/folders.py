@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-MARK = "result_id.txt"
+_MARK = "result_id.txt"
 _RESULTS = ("report.html", "f2.csv")
 # Files that are named for a module, and that a new result therefore need not replace.
 _BY_MODULE = ("figures/f2_*", "figures/residuals_*", "figures/relative_isc.*", "pvsyst_iam_*.txt")
@@ -31,14 +31,14 @@ def _candidates(out: Path) -> Iterator[Path]:
 
 
 def _take(folder: Path, mark: str) -> bool:
-    if folder.is_file() or not ((folder / MARK).exists() or _is_free(folder)):
+    if folder.is_file() or not ((folder / _MARK).exists() or _is_free(folder)):
         return False
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with (folder / MARK).open("x", encoding="ascii") as file:
+        with (folder / _MARK).open("x", encoding="ascii") as file:
             file.write(mark)
     except FileExistsError:
-        if (folder / MARK).read_text(encoding="ascii", errors="replace") != mark:
+        if (folder / _MARK).read_text(encoding="ascii", errors="replace") != mark:
             return False
         for stale in [path for pattern in _BY_MODULE for path in folder.glob(pattern)]:
             stale.unlink()

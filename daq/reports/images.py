@@ -36,7 +36,6 @@ def read_image(path: str) -> bytes:
 def _upright(content: bytes, longest_px: int) -> Image.Image:
     if len(content) > LARGEST_IMAGE_MB * 2**20:
         raise InputError(f"This picture is over the limit of {LARGEST_IMAGE_MB} MB. Save a smaller one.")
-    too_large = InputError(f"This picture has over {_MOST_PIXELS // 10**6} megapixels. Save a smaller one.")
     try:
         with warnings.catch_warnings(action="ignore"):
             image: Image.Image = Image.open(io.BytesIO(content), formats=("JPEG", "PNG"))
@@ -45,7 +44,9 @@ def _upright(content: bytes, longest_px: int) -> Image.Image:
             image.draft("RGB", (longest_px, longest_px))
             image = ImageOps.exif_transpose(image).convert("RGBA")
     except Image.DecompressionBombError:
-        raise too_large from None
+        raise InputError(
+            f"This picture has over {_MOST_PIXELS // 10**6} megapixels. Save a smaller one."
+        ) from None
     except (OSError, ValueError, SyntaxError):
         raise InputError("This is not a whole JPEG or PNG picture. Save it as one of those.") from None
     image.thumbnail((longest_px, longest_px))

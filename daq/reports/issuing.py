@@ -1,6 +1,5 @@
 """What makes a result a test report: who issues it, for whom, of which specimens and from which readings."""
 
-import base64
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +9,7 @@ from analysis import InputError, Notice
 from config.specimens import Laboratory
 from daq.reports.context import Issuance
 from daq.reports.images import logo_png, read_image
+from daq.reports.pages import image_uri
 from daq.store.specimens import folded
 from daq.studies.specimens import Findings
 from daq.sweep.results import AnalysedSweep
@@ -46,7 +46,7 @@ def issuance_of(findings: Findings, laboratory: Laboratory | None) -> tuple[Issu
         revision=sum(len(each.sweep.revisions) for each in sweeps),
         facts={name: text for name, text in facts.items() if text},
         specimens=specimen_rows(details),
-        photos={d["name"]: _uri("jpeg", photos[d["photo"]]) for d in details if d["photo"] in photos},
+        photos={d["name"]: image_uri("jpeg", photos[d["photo"]]) for d in details if d["photo"] in photos},
         digests={
             f"Sweep {each.sweep.id}, revision {len(each.sweep.revisions)}": each.sweep.raw_sha256()
             for each in sweeps
@@ -75,7 +75,9 @@ def letterhead(laboratory: Laboratory | None) -> tuple[dict[str, Any], list[Noti
         return {}, []
     head = {"laboratory": laboratory.name, "address": laboratory.address, "signatory": laboratory.signatory}
     try:
-        return head | {"logo": laboratory.logo and _uri("png", logo_png(read_image(laboratory.logo)))}, []
+        return head | {
+            "logo": laboratory.logo and image_uri("png", logo_png(read_image(laboratory.logo)))
+        }, []
     except (OSError, InputError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else error
         return head, [Notice("logo_unreadable", f"The file that laboratory.logo names was not used. {cause}")]
@@ -146,7 +148,3 @@ def _change_text(change: Mapping[str, Any], names: Sequence[str]) -> str:
 
 def _joined(texts: Iterable[str | None]) -> str:
     return "; ".join(dict.fromkeys(text for text in texts if text))
-
-
-def _uri(kind: str, content: bytes) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode('ascii')}"

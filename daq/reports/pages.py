@@ -17,11 +17,11 @@ def figure_uri(figure: "Figure") -> str:
     # Matplotlib is slow to import, and a command without --out draws nothing.
     from analysis.plotting import to_svg
 
-    return svg_uri(to_svg(figure))
+    return image_uri("svg+xml", to_svg(figure))
 
 
-def svg_uri(svg: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
+def image_uri(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode('ascii')}"
 
 
 def file_stem(number: int, name: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from analysis.aoi import Site
 from config import Station
 from config.specimens import Laboratory
 from daq.instruments.calibration import describe_calibration
@@ -22,7 +23,7 @@ from daq.reports.issuing import (
 from daq.store.sweeps import Verdict
 from daq.studies.aoi import AnalysedFiles
 from daq.studies.specimens import Findings
-from daq.sweep.results import AnalysedSweep
+from daq.sweep.results import AnalysedSweep, site_of
 
 
 def write_sweep_report(
@@ -52,7 +53,7 @@ def write_findings_report(
         title=f"Sweep{'s' * (len(sweeps) > 1)} {', '.join(sweeps)} at {stations}",
         facts={name: text for name, text in facts[0].items() if text} | _software(),
         instruments=_merged({number: _instrument_rows(each) for number, each in sweeps.items()}),
-        calibrations=_merged({number: calibration_rows(each.station) for number, each in sweeps.items()}),
+        calibrations=_merged({number: _calibration_rows(each.station) for number, each in sweeps.items()}),
         warnings=[*findings.warnings, *doubts],
         truth=truth,
         issuance=issuance,
@@ -60,6 +61,10 @@ def write_findings_report(
     folder = own_folder(directory, repr((report_number(findings, None), issuance.digests)))
     results = {number: each.result for number, each in sweeps.items()}
     return write_f2_report(findings.modules, results, folder, context)
+
+
+def _place(site: Site) -> str:
+    return f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°, {site.altitude_m:.0f} m"
 
 
 def _software() -> dict[str, str]:
@@ -91,7 +96,7 @@ def write_files_report(analysed: AnalysedFiles, directory: Path) -> Path:
     if "time" in sweep.samples.columns and (start := sweep.samples["time"].min()).year > 2000:
         facts["First reading"] = f"{start:%Y-%m-%d %H:%M:%S %Z}".strip()
     if site:
-        facts["Site"] = f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°, {site.altitude_m:.0f} m"
+        facts["Site"] = _place(site)
     names = {module.name.casefold() for module in analysed.result.modules}
     details = [m.model_dump() for m in station.modules if m.name.casefold() in names] if station else []
     head, doubts = letterhead(station.laboratory if station else None)
@@ -106,7 +111,7 @@ def write_files_report(analysed: AnalysedFiles, directory: Path) -> Path:
         f"Sweep in {', '.join(path.name for path in paths)}",
         facts | sweep.facts | _software(),
         [],
-        calibration_rows(station) if station else [],
+        _calibration_rows(station) if station else [],
         [*analysed.warnings, *doubts],
         issuance=issuance,
     )
@@ -119,7 +124,7 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def calibration_rows(station: Station) -> list[dict[str, str]]:
+def _calibration_rows(station: Station) -> list[dict[str, str]]:
     return [
         {
             "Channel": key,
@@ -141,7 +146,7 @@ def _facts(analysed: AnalysedSweep) -> dict[str, str]:
         "State": f"{header.state}. {header.reason}" if header.reason else header.state,
         "Calibrations": "Corrected after the sweep" if analysed.recalibrated else "",
         "Notes": header.notes,
-        "Site": f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°, {site.altitude_m:.0f} m",
+        "Site": _place(site_of(analysed.station)),
         "Steps repeated": str(repeats),
         "Magnetic declination": f"{header.declination_deg:+.2f}°" if analysed.station.orientation else "",
         "Heading zeroed on the sun by": f"{analysed.samples.sun_zero.heading_correction_deg:+.2f}°",

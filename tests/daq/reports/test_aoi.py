@@ -13,7 +13,9 @@ from rich.console import Console
 from analysis import Notice
 from analysis.aoi import Budget, analyse_sweep
 from daq.reports.aoi import ReportContext, f2_table, write_aoi_report
-from tests.analysis.aoi.sweeps import NO_RIG_ERRORS, column, ideal, make_sweep, true_f2
+from daq.reports.aoi_tables import assumptions
+from tests.analysis.aoi.sweeps import NO_RIG_ERRORS, QUICK, column, ideal, make_sweep, true_f2
+from tests.analysis.aoi.test_real_sky import with_shade
 
 AWKWARD = "=<b>$x^$[/red] 单晶"
 
@@ -95,6 +97,15 @@ def test_figures_are_files_with_safe_names(report):
         files = sorted(report.parent.glob(f"figures/*.{kind}"))
         assert [file.stem for file in files] == stems
         assert all(file.read_bytes().startswith(start) for file in files)
+
+
+def test_the_method_states_the_errors_that_are_in_u_and_no_others():
+    stated = assumptions([analyse_sweep(with_shade(), [ideal()], options=QUICK)])
+    assert stated == {
+        "Edni gain": ["u 1.1 %"],
+        "Screen": ["limit 0.5 % of the diffuse light hidden"],
+        "AOI": ["limit 1°"],
+    }
 
 
 def test_five_modules_fit_a_terminal():
