@@ -127,7 +127,11 @@ class _Check:
         day_hours = np.bincount(self._day[run], sun_hours)[self._day[run]]
         sun_hours[day_hours < NEGLIGIBLE_SHARE * _SUN_HOURS_A_DAY] = 0
         is_lit, is_earlier = sun_hours > 0, self._day[run] < self._day[step]
-        if not is_lit.any() or leap.kwh > _BRIGHTEST_RATIO * leap.typical_kw * sun_hours.sum():
+        # A young record has not yet shown its typical power, but the meter's own power may account for the leap.
+        by_power_kwh = (1 + _POWER_SHARE) * self._power_kwh[run].sum() + _ALLOWED_KWH
+        if not is_lit.any() or leap.kwh > max(
+            _BRIGHTEST_RATIO * leap.typical_kw * sun_hours.sum(), by_power_kwh
+        ):
             # Too much for a catch-up, but it may hold one.
             self._flag(run[is_lit & is_earlier & (day_hours > 1)], Quality.FROZEN)
             return False

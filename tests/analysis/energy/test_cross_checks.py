@@ -83,6 +83,15 @@ def test_a_freeze_that_catches_up_on_its_own_day_costs_nothing(meter):
     assert_true_or_flagged(meter.days(), [])
 
 
+@pytest.mark.parametrize("minutes", [1, 15])
+def test_power_accounts_for_a_catch_up_on_a_meters_first_day(minutes):
+    meter = Meter(minutes, True)
+    meter.total[meter.at(0, 8.5) : meter.at(0, 17)] = meter.total[meter.at(0, 8.5)]
+    meter.keep(meter.hours <= 24)
+    days = meter.days()
+    assert (list(days.kwh), flags(days)) == ([pytest.approx(30)], "ok")
+
+
 @pytest.mark.parametrize(("hours", "flagged"), [((12, 15), [2]), ((12, 58), [2, 3, 4])])
 def test_power_shows_a_freeze_that_never_catches_up(minutes, hours, flagged):
     meter = Meter(minutes, True)
