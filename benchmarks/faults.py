@@ -4,7 +4,8 @@ python -m benchmarks.faults [--days 30] [--kills 20] [--seed 1] [--sqlite]
 
 The database outage stops a PostgreSQL server, or with --sqlite holds the file's write lock. All kills fall
 in the first third, so that one process lives long enough to show whether its memory grows. A run of four days
-or more also has a start on a stale clock, and a poll that is stamped a year ahead.
+or more also has a start on a stale clock, and a poll that is stamped a year ahead. The exit status is 1 if
+anything was lost, doubled or wrong.
 """
 
 import argparse
@@ -43,6 +44,10 @@ LYING_METERS = 4
 NEGATED, FREEZING, LEAPING, LOSING, SLEEPING, MISWIRED = range(LYING_METERS, LYING_METERS + 6)
 # A meter that is silent at night leaves the energy of its dusk and dawn unseen: up to 0.5 % of a day.
 SLEEPER_KWH = 0.1
+# One count of the meter, and rounding.
+LAST_DIGIT = 1.01
+# Each request for the health costs the service as much as polling two meters.
+ASK_EVERY_S = 0.04
 OUTAGE_S = 4 * 3600
 LONGEST_DOWNTIME_S = 2 * 3600
 # From before midnight until the sun is well up, and less than the logger's ring holds.
@@ -66,6 +71,20 @@ class Findings:
     open_outages: int = 0
     memory_mb: list = field(default_factory=list)
     exit_status: int | None = None
+
+    def misses(self):
+        counts = (
+            "records_lost",
+            "records_twice",
+            "wrong_readings",
+            "wrong_days",
+            "open_outages",
+            "exit_status",
+        )
+        errors = ("worst_total_error", "worst_day_error")
+        return [name for name in counts if getattr(self, name)] + [
+            name for name in errors if getattr(self, name) > LAST_DIGIT
+        ]
 
 
 class FaultRun:
@@ -130,14 +149,14 @@ class FaultRun:
                         self._set_clock_off(-(len(stale) - 2) * self.poll_s, "stale clock")
                     service = running.enter_context(served(self.file))
                     self._settle(service)
-                    self.simulated.clock_error = timedelta()
+                    self._set_clock_right(service)
                 for name, inject in planned.get(step, ()):
                     inject()
                     self.found.faults[name] += 1
                 if service and step == ahead_step:
                     self._set_clock_off(365 * 86400, "clock a year ahead")
-                    self._settle(service)
-                    self.simulated.clock_error = timedelta()
+                    self._settle(service, has_time_passed=False)
+                    self._set_clock_right(service)
                 if service and step < self.steps - 4:
                     self._spoil(step)
                 self.clock.sleep(self.poll_s)
@@ -164,6 +183,12 @@ class FaultRun:
         self.simulated.clock_error = timedelta(seconds=seconds)
         self._misdated.add(self.clock.now() + self.simulated.clock_error)
         self.found.faults[fault] += 1
+
+    def _set_clock_right(self, service):
+        """The polls that this sets off must be over before time passes, or they would read the next step's count."""
+        if self.simulated.clock_error:
+            self.simulated.clock_error = timedelta()
+            self._settle(service, has_time_passed=False)
 
     def _plan_meter_faults(self):
         """By step. Each comes about once a week."""
@@ -192,10 +217,12 @@ class FaultRun:
                     planned[self._step_at(hour)].append((name, partial(inject, meters[number])))
         return planned
 
-    def _settle(self, service):
+    def _settle(self, service, *, has_time_passed=True):
         now = self.clock.now() + self.simulated.clock_error
 
         def is_read(instrument):
+            if not has_time_passed and instrument["state"] in ("down", "asleep"):
+                return True  # It is not yet due another try.
             return has_read(instrument, now) and not has_read(instrument, now + timedelta(days=1))
 
         def dealt_with():
@@ -205,7 +232,7 @@ class FaultRun:
             waiting = [e for e in instruments if not is_read(e) and e["failures"] == before.get(e["name"], 0)]
             return None if waiting else failures
 
-        self._failures = until(dealt_with)
+        self._failures = until(dealt_with, every_s=ASK_EVERY_S)
 
     def _catch_up(self, service):
         """Until every record that the logger has made is in the database."""
@@ -279,7 +306,7 @@ class FaultRun:
             found.readings += len(part)
             times += [at.to_pydatetime() for at in part["time"].iloc[[0, -1]]]
             found.wrong_readings += is_honest * int(
-                ((offsets_kwh - origin_kwh).abs() > 1.01 * digit_kwh).sum()
+                ((offsets_kwh - origin_kwh).abs() > LAST_DIGIT * digit_kwh).sum()
             )
         sleeps = number in (NEGATED, SLEEPING)
         total_kwh = self._judge_days(database, config.name, SLEEPER_KWH if sleeps else digit_kwh)
@@ -301,7 +328,7 @@ class FaultRun:
             if day.quality == "ok":
                 found.worst_day_error = max(found.worst_day_error, error / digit_kwh)
             if (
-                day.quality == "ok" and error > 1.01 * digit_kwh
+                day.quality == "ok" and error > LAST_DIGIT * digit_kwh
             ) or not self.start <= midnight <= self.clock.now():
                 found.wrong_days.append(f"{name} {midnight:%Y-%m-%d} {day.quality}, {error:.3f} kWh off")
         return days["kwh"].sum()
@@ -359,6 +386,8 @@ def main():
         f"{memory_mb[len(memory_mb) // 2]:.1f} MB, {memory_mb[-1]:.1f} MB. "
         f"Exit status {found.exit_status}"
     )
+    if misses := found.misses():
+        sys.exit(f"FAILED: {', '.join(misses)}")
 
 
 if __name__ == "__main__":

@@ -52,12 +52,12 @@ def _toml(value):
     return value.isoformat() if isinstance(value, date | time_of_day) else json.dumps(value)
 
 
-def until(condition, patience_s=60):
+def until(condition, patience_s=60, every_s=0.01):
     """The condition's first true value. The patience only ends a test that has already failed."""
     deadline_s = time.monotonic() + patience_s
     while not (found := condition()):
         assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.01)
+        time.sleep(every_s)
     return found
 
 

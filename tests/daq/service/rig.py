@@ -1,6 +1,7 @@
 """A service in this process, on a clock that only the test and the tracker's moves advance."""
 
 import contextlib
+import threading
 import time
 from dataclasses import dataclass
 from datetime import timedelta
@@ -16,8 +17,12 @@ from daq.service import Service
 from daq.store import EventStore, ReadingStore
 from drivers.clock import SimulatedClock
 from simulators.station import SimulatedStation
-from tests.support.serving import has_read, until, write_station
-from tests.support.stations import simulated_tables
+from tests.support.serving import has_read, meter_tables, until, write_station
+from tests.support.stations import simulated_tables, without_rig
+
+WIND = {"field": "Wind", "scale": 0.01, "stow_above_m_s": 15.0}
+# The least that can sweep, and its shortest sweep.
+QUICK = {"modules": simulated_tables()["modules"][:1], "sweep": {"max_aoi_deg": 20}}
 
 
 class SteppableClock(SimulatedClock):
@@ -60,7 +65,8 @@ class Lab:
             self.app = create_console(service)
             with (
                 serving(self.app, listen(0)) as url,
-                httpx.Client(base_url=url, trust_env=False, timeout=120) as client,
+                # It speaks plain HTTP, so it need not load any certificates.
+                httpx.Client(base_url=url, trust_env=False, timeout=120, verify=False) as client,
             ):
                 service.announce(url)
                 yield client
@@ -90,6 +96,25 @@ class Lab:
         now = self.clock.now()
         until(lambda: all(has_read(self.instrument(name), now) for name in names))
 
+    def wait(self, condition, step_s=1):
+        """As `until`, while time passes. A job that was under way during one step sees the next."""
+        return until(lambda: self.clock.sleep(step_s) or condition())
+
+    def run_job(self, name):
+        """Waits for a whole run that begins after this call, so that what it did not do can be asserted."""
+        job = next(job for job in self.service._jobs if job.name == name)
+        work, has_run = job._work, threading.Event()
+        job._work = lambda: (work(), has_run.set())
+        job.call()
+        assert has_run.wait(60), job.problem
+        job._work = work
+
+    def warnings(self):
+        return {each["code"]: each["message"] for each in self.service.health()["warnings"]}
+
+    def ended_events(self, kind):
+        return until(lambda: [event for event in self.events(kind) if event.ended])
+
     def events(self, kind):
         return list(EventStore(self.service.database()).stream(kind=kind))
 
@@ -115,3 +140,13 @@ def open_lab(folder, **changes):
     clock = SteppableClock(station.simulation.start)
     with SimulatedStation(station, clock) as simulated:
         yield Lab(file, station, clock, simulated)
+
+
+def meter_lab(folder, count=1, poll_s=60, **changes):
+    meters = meter_tables(count, 4, poll_s=poll_s, timeout_s=10, quiet_s=0)
+    return open_lab(folder, **without_rig(), meters=meters, **changes)
+
+
+def tracker_lab(folder, **changes):
+    """A tracker alone; with `wind`, also the logger that measures it."""
+    return open_lab(folder, **without_rig("tracker", *["logger"] * ("wind" in changes)) | changes)

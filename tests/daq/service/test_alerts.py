@@ -85,7 +85,7 @@ def titles(hook):
     return [each["title"].replace(" from simulated", "") for each in hook.got]
 
 
-class Desk:
+class Alerting:
     """`Alerts` without a service. Put what is wrong into `troubles`."""
 
     def __init__(self, folder, *urls, **settings):
@@ -112,21 +112,21 @@ DEAD = Trouble("meter_down", "roof", "No answer.")
 
 
 def test_a_trouble_is_sent_once_if_it_lasts_and_cleared_once_even_across_restarts(tmp_path, hook):
-    desk = Desk(tmp_path, hook.url)
-    desk.after(200, DEAD)
-    desk.after(200)
-    desk.after(200, DEAD)
+    alerting = Alerting(tmp_path, hook.url)
+    alerting.after(200, DEAD)
+    alerting.after(200)
+    alerting.after(200, DEAD)
     assert hook.got == []
-    desk.after(200, DEAD)
-    desk.after(200)
-    desk.restart()
-    desk.after(9000, Trouble("meter_down", "roof", None))
-    desk.after(9000, Trouble("meter_down", "roof", "Now in other words."))
+    alerting.after(200, DEAD)
+    alerting.after(200)
+    alerting.restart()
+    alerting.after(9000, Trouble("meter_down", "roof", None))
+    alerting.after(9000, Trouble("meter_down", "roof", "Now in other words."))
     assert titles(hook) == ["Alert: meter_down: roof"]
-    desk.restart()
-    desk.after(300)
-    desk.restart()
-    desk.after(9000)
+    alerting.restart()
+    alerting.after(300)
+    alerting.restart()
+    alerting.after(9000)
     assert [(each["type"], "No answer." in each["message"]) for each in hook.got] == [
         ("failure", True),
         ("success", True),
@@ -134,11 +134,11 @@ def test_a_trouble_is_sent_once_if_it_lasts_and_cleared_once_even_across_restart
 
 
 def test_the_tracker_does_not_wait_and_many_troubles_make_one_message(tmp_path, hook):
-    desk = Desk(tmp_path, hook.url, ignore=["backup_stale", "meter_down: m7"])
+    alerting = Alerting(tmp_path, hook.url, ignore=["backup_stale", "meter_down: m7"])
     held = Trouble("tracker_held", "", "It is held.")
     dead = [Trouble("meter_down", f"m{number}", "No answer.") for number in range(500)]
-    desk.after(0, held, *dead)
-    desk.after(300, held, *dead, Trouble("backup_stale", "", "It is old."))
+    alerting.after(0, held, *dead)
+    alerting.after(300, held, *dead, Trouble("backup_stale", "", "It is old."))
     assert titles(hook) == ["Alert: tracker_held", "Alert: meter_down: m0 and 498 more"]
     assert len(hook.got[1]["message"].splitlines()) == 31
 
@@ -147,20 +147,20 @@ def test_a_recipient_that_fails_is_tried_again_and_no_other_hears_twice(tmp_path
     caplog.set_level(logging.DEBUG, "daq")
     with webhook() as failing:
         failing.status = 500
-        desk = Desk(tmp_path, failing.url, f"nonsense://{SECRET}", hook.url, after_s=0)
-        desk.after(0, DEAD)
-        warning = desk.alerts.warning.message
+        alerting = Alerting(tmp_path, failing.url, f"nonsense://{SECRET}", hook.url, after_s=0)
+        alerting.after(0, DEAD)
+        warning = alerting.alerts.warning.message
         failing.status = 200
-        desk.after(300, DEAD)
+        alerting.after(300, DEAD)
         assert titles(failing) == titles(hook) == ["Alert: meter_down: roof"]
     assert "URL 1 (JSON) did not take the message: it answered with HTTP status 500" in warning
-    assert desk.alerts.warning.message.startswith("URL 2 is not one")
+    assert alerting.alerts.warning.message.startswith("URL 2 is not one")
     assert SECRET not in warning + caplog.text + (tmp_path / "alerts.json").read_text() + json.dumps(hook.got)
 
 
 def test_a_disk_that_takes_nothing_stops_no_alert(tmp_path, hook):
-    desk = Desk(tmp_path / "gone", hook.url, after_s=0)
-    desk.after(600, Trouble("disk_filling", "", "It is full."))
+    alerting = Alerting(tmp_path / "gone", hook.url, after_s=0)
+    alerting.after(600, Trouble("disk_filling", "", "It is full."))
     assert titles(hook) == ["Alert: disk_filling"]
 
 
@@ -219,7 +219,7 @@ def test_the_service_mails_a_dead_meter_once_and_then_its_return(tmp_path, mail)
         (meter,) = lab.simulated.meters.values()
         meter.faults.gateway_exception = True
         with lab.serving() as service:
-            until(lambda: lab.clock.sleep(0.2) or mail)
+            lab.wait(lambda: mail)
             until(lambda: lab.events("alert"))
             assert SECRET not in str(service.health())
         assert "Dach ü" in heliodaq("alerts", "list", lab.file).out
@@ -227,7 +227,7 @@ def test_the_service_mails_a_dead_meter_once_and_then_its_return(tmp_path, mail)
             until(lambda: lab.instrument(meters[0]["name"])["state"] == "down")
             lab.clock.sleep(10)
             meter.faults.gateway_exception = False
-            until(lambda: lab.clock.sleep(0.5) or len(mail) > 1)
+            lab.wait(lambda: len(mail) > 1, 5)
     subjects = [f"{what} from simulated: meter_down: <b>Dach ü</b>" for what in ("Alert", "All clear")]
     assert [message["Subject"] for message in mail] == subjects
     assert mail[0].get_content_type() == "text/plain"

@@ -9,20 +9,17 @@ import pytest
 from daq.errors import SweepRefused
 from daq.instruments.interlock import TABLE, Interlock, Request, State
 from daq.instruments.tracker_files import tracker_folders
+from daq.store import Database, SweepState, SweepStore
 from daq.sweep import SweepControl
 from drivers.roles import Pose
-from tests.daq.service.rig import open_lab
+from tests.daq.service.rig import QUICK, WIND, open_lab, tracker_lab
 from tests.support.cli import heliodaq
 from tests.support.serving import until
 from tests.support.stations import once, open_bench, simulated_station
 
-WIND = {"field": "Wind", "scale": 0.01, "stow_above_m_s": 15.0, "silent_s": 5.0}
+SENSITIVE_WIND = WIND | {"silent_s": 5.0}
 PARK = {"azimuth_deg": 170, "elevation_deg": 60}
 OUT = Pose(160, 60)
-
-
-def warnings(service):
-    return {each["code"]: each["message"] for each in service.health()["warnings"]}
 
 
 def stand_out(lab):
@@ -31,52 +28,55 @@ def stand_out(lab):
 
 
 def test_after_a_stop_a_dead_logger_raises_an_alarm_and_moves_nothing_even_after_a_restart(tmp_path):
-    with open_lab(tmp_path, wind=WIND, logger={"timeout_s": 0.3, "clock_tolerance_s": 60.0}) as lab:
+    with tracker_lab(
+        tmp_path, wind=SENSITIVE_WIND, logger={"timeout_s": 0.03, "clock_tolerance_s": 60.0}
+    ) as lab:
         stand_out(lab)
         for is_first in (True, False):
             with lab.serving() as service:
                 if is_first:
                     service.stop("Rewiring.")
                     lab.simulated.servers["logger"].faults.silent = True
-                alarm = until(
-                    lambda: lab.clock.sleep(1) or "PROTECTION" in warnings(service).get("tracker_unsafe", "")
-                )
+                alarm = lab.wait(lambda: "PROTECTION" in lab.warnings().get("tracker_unsafe", ""))
                 assert (alarm, lab.world.mount.moves, service.health()["ok"]) == (True, 1, False)
-                assert "Rewiring. Wind protection is off." in warnings(service)["tracker_held"]
+                assert "Rewiring. Wind protection is off." in lab.warnings()["tracker_held"]
                 if not is_first:
                     service.tracker.release()
-                    until(lambda: lab.clock.sleep(1) or lab.is_stowed())
+                    lab.wait(lab.is_stowed)
 
 
-def test_shutting_the_service_down_is_no_stop(tmp_path):
-    with open_lab(tmp_path) as lab:
+def test_shutting_the_service_down_halts_its_sweep_and_is_no_stop(tmp_path):
+    with open_lab(tmp_path, **QUICK) as lab:
         with lab.serving() as service:
-            lab.hold_sweep(lambda _: True)
+            lab.hold_sweep(lambda _: lab.world.mount.is_moving)
             run = service.sweeps.start()
             until(lab.clock.is_held)
-            lab.clock.is_held = lambda: not run.control.stop_reason
         assert (run.outcome.state, Interlock(lab.station).read().state) == ("stopped", State.FREE)
+        assert (lab.is_at_rest(), lab.world.mount.moves) == (True, 1)
+        with Database(lab.station.database) as database:
+            header = SweepStore(database).headers()[1]
+        assert (header.state, header.tracker_stopped) == (SweepState.STOPPED, True)
 
 
 def test_a_jammed_stow_is_tried_three_times_and_stays_put_when_freed(tmp_path):
-    with open_lab(tmp_path, wind=WIND, logger={"clock_tolerance_s": 60.0}) as lab:
+    with tracker_lab(tmp_path, wind=WIND, logger={"clock_tolerance_s": 60.0}) as lab:
         stand_out(lab)
         mount, lab.world.wind_m_s = lab.world.mount, 25
         mount.jam()
         with lab.serving() as service:
-            until(lambda: lab.clock.sleep(0.2) or "tracker_held" in warnings(service))
+            lab.wait(lambda: "tracker_held" in lab.warnings(), 0.2)
             until(lambda: not service.health()["tracker_request"])
             mount.release()
             for _ in range(3):
                 lab.advance(10, "tracker")
             assert (mount.moves, mount.encoder_pose()) == (1 + 3, OUT)
-            assert "A stow failed 3 times" in warnings(service)["tracker_held"]
+            assert "A stow failed 3 times" in lab.warnings()["tracker_held"]
 
 
 @pytest.mark.parametrize("is_served", [False, True])
 def test_the_command_parks_locks_unlocks_stows_and_stops(tmp_path, is_served):
     with (
-        open_lab(tmp_path, tracker={"park": PARK}) as lab,
+        open_lab(tmp_path, **QUICK, tracker={"park": PARK}) as lab,
         lab.browsing() if is_served else nullcontext() as client,
     ):
         mount = lab.world.mount
@@ -105,7 +105,7 @@ def test_the_command_parks_locks_unlocks_stows_and_stops(tmp_path, is_served):
 
 
 def test_a_stop_that_cannot_be_confirmed_is_a_fault_and_holds_all_the_same(tmp_path):
-    with open_lab(tmp_path) as lab:
+    with tracker_lab(tmp_path) as lab:
         lab.simulated.tracker.controller_dead = True
         ran = heliodaq("tracker", "stop", lab.file, "--json")
         assert (ran.status, ran.json["state"], "cut its power" in ran.err) == (3, "held", True)
@@ -133,7 +133,7 @@ def test_each_lock_must_come_off_and_binds_another_station_file(tmp_path):
 
 
 def test_a_sweep_that_never_moves_leaves_the_hold(tmp_path):
-    with open_lab(tmp_path, orientation={"timeout_s": 0.05}) as lab:
+    with open_lab(tmp_path, **QUICK, orientation={"timeout_s": 0.05}) as lab:
         Interlock(lab.station).stop("A ladder.")
         lab.simulated.servers["orientation"].faults.silent = True
         assert heliodaq("sweep", lab.file).status == 3
@@ -141,7 +141,7 @@ def test_a_sweep_that_never_moves_leaves_the_hold(tmp_path):
 
 
 def test_wind_during_a_shade_step_holds_the_tracker_and_does_not_stow_it(tmp_path):
-    with open_bench(tmp_path, sweep={"shade": True}) as bench:
+    with open_bench(tmp_path, modules=QUICK["modules"], sweep={"shade": True}) as bench:
         control = SweepControl()
         gust = once(lambda now: now.phase == "shading", lambda: control.stop("Wind.", stow=True))
         outcome, _ = bench.sweep(control=control, on_progress=gust)

@@ -13,9 +13,7 @@ from daq.service.claim import read_note
 from daq.store import Database, LoggerStore, Spool
 from daq.store.backup import BackupFolder
 from drivers.roles import Record
-from tests.daq.service.rig import open_lab
-from tests.daq.service.test_polling import meter_lab
-from tests.daq.service.test_tracker import WIND
+from tests.daq.service.rig import WIND, meter_lab, open_lab, tracker_lab
 from tests.daq.store.test_records import add
 from tests.daq.store.test_spool import READINGS, START
 from tests.daq.store.test_stations import poll, station_file, stored, writing
@@ -24,10 +22,6 @@ from tests.support.serving import until
 from tests.support.stations import without_rig
 
 BACKED_UP = {"backups_kept": 1, "weekly_backups_kept": 0, "monthly_backups_kept": 0}
-
-
-def codes(service):
-    return {warning["code"] for warning in service.health()["warnings"]}
 
 
 def delete_database(folder):
@@ -73,7 +67,7 @@ def test_a_lost_database_is_not_taken_as_new_and_its_backup_stays(tmp_path, mish
             shutil.rmtree(tmp_path / "station-service")
         lab.clock.sleep(8 * 86400)
         with lab.serving() as service:
-            until(lambda: codes(service) >= {"database_lost", "backup_stale"})
+            until(lambda: lab.warnings().keys() >= {"database_lost", "backup_stale"})
             assert service.health()["database"]["spool_bytes"] > 0
     assert list((tmp_path / "backups").iterdir()) == good
 
@@ -104,18 +98,18 @@ def test_restore_passes_over_a_damaged_backup_and_keeps_what_it_replaces(tmp_pat
 
 def test_on_a_full_disk_the_service_starts_stows_for_wind_and_catches_up(tmp_path, monkeypatch):
     full = Mock(side_effect=OSError(errno.ENOSPC, "No space left on device"))
-    with open_lab(tmp_path, wind=WIND, database="disk/lab.db") as lab, monkeypatch.context() as disk:
+    with tracker_lab(tmp_path, wind=WIND, database="disk/lab.db") as lab, monkeypatch.context() as disk:
         disk.setattr(Path, "mkdir", full)
         disk.setattr(shutil, "disk_usage", lambda _: Mock(free=0, total=10**10))
         lab.world.wind_m_s = 25
         with lab.browsing() as client:
             service = lab.service
-            until(lambda: lab.clock.sleep(1) or lab.is_stowed())
-            assert codes(service) >= {"spool_unwritable", "disk_filling"}
+            lab.wait(lab.is_stowed)
+            assert lab.warnings().keys() >= {"spool_unwritable", "disk_filling"}
             assert client.get("/api/health").json()["ok"] is False
             disk.undo()
             (tmp_path / "disk").mkdir()
-            until(lambda: lab.clock.sleep(5) or (read_note(lab.station) and not codes(service)))
+            lab.wait(lambda: read_note(lab.station) and not lab.warnings(), 5)
             assert until(lambda: service.health()["database"]["state"] == "ok" and lab.events("stow"))
 
 
@@ -123,13 +117,13 @@ def test_the_health_warns_of_a_filling_spool_and_of_a_network_drive(tmp_path, mo
     monkeypatch.setattr("psutil.disk_partitions", lambda **_: [Mock(mountpoint=str(tmp_path), fstype="cifs")])
     with meter_lab(tmp_path, database="away/lab.db", service={"spool_mb": 1}) as lab:
         Spool(tmp_path / "station-service" / "spool", "lab").append(READINGS * 15)
-        with lab.serving() as service:
-            until(lambda: codes(service) >= {"spool_filling", "database_on_network"})
+        with lab.serving():
+            until(lambda: lab.warnings().keys() >= {"spool_filling", "database_on_network"})
 
 
 def test_metrics_give_energy_power_and_the_backups_age(tmp_path):
     with meter_lab(tmp_path, service=BACKED_UP) as lab, lab.serving() as service:
-        until(lambda: service.health()["backup"]["last"])
+        until(lambda: service.health()["backup"]["last"] and lab.times("m000"))
         lab.advance(600, "m000")
         families = text_string_to_metric_families(metrics_text(service.health()))
         samples = {sample.name: sample for family in families for sample in family.samples}

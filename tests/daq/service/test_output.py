@@ -6,8 +6,7 @@ import pytest
 
 from daq.store import DailyStore, Database, MeterReading, ReadingStore
 from daq.store.station_systems import save_systems
-from tests.daq.service.rig import open_lab
-from tests.daq.service.test_polling import meter_lab
+from tests.daq.service.rig import meter_lab, open_lab
 from tests.support.cli import heliodaq
 from tests.support.serving import meter_tables, until
 from tests.support.stations import without_rig
@@ -19,8 +18,11 @@ def states(lab):
     return [each["state"] for each in lab.service.health()["instruments"]]
 
 
-def warnings(service):
-    return {each["code"]: each["message"] for each in service.health()["warnings"]}
+def review(lab):
+    """Days are reviewed at least hourly, however long that takes."""
+    lab.run_job("daily energy")
+    lab.clock.sleep(HOUR_S)
+    lab.run_job("daily energy")
 
 
 def store_past(lab, name, shares, until_days_ago=0):
@@ -55,6 +57,7 @@ def test_an_inverter_may_sleep_through_the_night_but_not_the_morning_and_a_meter
             meter.faults.gateway_exception = True
             lab.clock.sleep(HOUR_S)
             until(lambda: states(lab) == ["asleep", "down"])
+            lab.run_job(f"meters at {lab.station.meters[0].address}")
             lab.clock.sleep(11 * HOUR_S)
             until(lambda: states(lab) == ["down", "down"])
             failures = lab.instrument("m000")["failures"]
@@ -88,21 +91,22 @@ def test_an_inverter_unheard_for_a_week_is_not_asleep_after_a_restart_at_night(t
         lab.simulated.meters["m000"].faults.gateway_exception = True
         lab.clock.sleep(9 * HOUR_S)
         with lab.serving():
-            until(lambda: lab.clock.sleep(3) or states(lab) == ["down"])
+            lab.run_job("daily energy")
+            lab.wait(lambda: states(lab) == ["down"], 30)
 
 
 def test_a_week_without_output_spoils_the_health_until_output_returns(tmp_path):
     with meter_lab(tmp_path) as lab:
         store_past(lab, "m000", [1] * 4 + [0] * 8)
         with lab.serving() as service:
-            assert (
-                "m000 has produced nothing since 2027-01-07" in until(lambda: warnings(service))["no_output"]
-            )
+            assert "m000 has produced nothing since 2027-01-07" in until(lab.warnings)["no_output"]
             assert not service.health()["ok"]
-            lab.advance(HOUR_S - 60, "m000")
-            until(lambda: "19:59:00" in lab.times("m000"))
-            lab.clock.sleep(HOUR_S)
-            until(lambda: lab.clock.sleep(10) or service.health()["ok"])
+            # One rise alone might be a frozen counter that catches up.
+            for seconds in (0, 1800, 1800):
+                lab.advance(seconds, "m000")
+            until(lambda: lab.times("m000")[-1] == "20:00:00")
+            review(lab)
+            assert service.health()["ok"]
 
 
 def test_a_system_below_its_neighbours_is_named_and_their_shared_weather_is_not(tmp_path):
@@ -112,7 +116,7 @@ def test_a_system_below_its_neighbours_is_named_and_their_shared_weather_is_not(
             store_past(lab, name, weather)
         store_past(lab, "m001", weather[:8] + [0.6 * share for share in weather[8:]])
         with lab.serving() as service:
-            message = until(lambda: warnings(service))["low_output"]
+            message = until(lab.warnings)["low_output"]
             assert "m001 has produced 60% of what its neighbours suggest" in message
             assert ("m000" in message, service.health()["ok"]) == (False, True)
 
@@ -121,13 +125,12 @@ def test_a_wrong_generation_is_told_and_a_changed_station_file_puts_its_days_rig
     with meter_lab(tmp_path, poll_s=HOUR_S) as lab:
         meter = lab.simulated.meters["m000"]
         meter.generation = "import"
-        with lab.serving() as service:
+        with lab.serving():
             for hour in range(38):
                 lab.advance(HOUR_S * bool(hour), "m000")
-            assert (
-                "Check `generation`"
-                in until(lambda: lab.clock.sleep(60) or warnings(service))["energy_doubtful"]
-            )
+            until(lambda: len(lab.times("m000")) == 38)
+            review(lab)
+            assert "Check `generation`" in lab.warnings()["energy_doubtful"]
         config = lab.station.meters[0].model_copy(update={"generation": "import"})
         lab.station = lab.station.model_copy(update={"meters": (config,)})
         with lab.serving() as service:
@@ -143,8 +146,8 @@ def test_a_reading_from_the_future_is_told(tmp_path):
         with Database(lab.station.database) as database:
             ahead = lab.clock.now() + timedelta(days=365)
             ReadingStore(database).add([MeterReading("simulated", "m000", "m000", ahead, 1001.0)])
-        with lab.serving() as service:
-            assert "2028-01-15T19:00:00Z" in until(lambda: warnings(service))["readings_in_future"]
+        with lab.serving():
+            assert "2028-01-15T19:00:00Z" in until(lab.warnings)["readings_in_future"]
 
 
 @pytest.mark.parametrize("keep_open", [True, False])

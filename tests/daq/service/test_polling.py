@@ -1,6 +1,7 @@
 import errno
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from unittest.mock import Mock
 
@@ -10,6 +11,7 @@ import pytest
 from config import ConfigError
 from daq.errors import StoreUnavailable
 from daq.service import FLEET_RESULT, Service
+from daq.service.tasks import fleet
 from daq.store import (
     DailyStore,
     Database,
@@ -24,15 +26,19 @@ from daq.store import (
 )
 from daq.store.station_systems import save_systems
 from drivers.meters.mapped import MappedMeter
+from simulators.modbus import GATEWAY_NO_ANSWER, Refuse
 from simulators.yard import simulate_yard
-from tests.daq.service.rig import open_lab
+from tests.daq.service.rig import meter_lab, open_lab
 from tests.support.serving import meter_tables, until
 from tests.support.stations import simulated_station, without_rig
 
 
-def meter_lab(folder, count=1, poll_s=60, timeout_s=10, **changes):
-    meters = meter_tables(count, 4, poll_s=poll_s, timeout_s=timeout_s, quiet_s=0)
-    return open_lab(folder, **without_rig(), meters=meters, **changes)
+class InProcess:
+    """Stands in for a `Worker`, whose process takes longer to start than these analyses to run."""
+
+    def __init__(self, *_, **__):
+        self._pool = ThreadPoolExecutor(1)
+        self.submit, self.close = self._pool.submit, self._pool.shutdown
 
 
 def test_a_dead_meter_is_tried_ever_less_and_costs_its_neighbour_no_poll(tmp_path):
@@ -47,17 +53,23 @@ def test_a_dead_meter_is_tried_ever_less_and_costs_its_neighbour_no_poll(tmp_pat
             until(lambda: lab.times("m001") == [f"19:0{minute}:00" for minute in range(8)])
             faults.gateway_exception = False
             lab.advance(300, "m000")
-            (outage,) = until(lambda: [event for event in lab.events("outage") if event.ended])
+            (outage,) = lab.ended_events("outage")
             assert (outage.source, outage.ended - outage.started) == ("meter:m000", timedelta(minutes=12))
 
 
-def test_one_damaged_reply_loses_no_reading_and_is_no_outage(tmp_path):
-    with meter_lab(tmp_path, timeout_s=1.5) as lab, lab.serving():
+def test_one_failed_request_loses_no_reading_and_is_no_outage(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving():
         lab.advance(0, "m000")
-        lab.simulated.meters["m000"].faults.garbled_replies = 1
+        meter = lab.simulated.meters["m000"]
+
+        def fail_once(*_):
+            del meter.read
+            raise Refuse(GATEWAY_NO_ANSWER)
+
+        meter.read = fail_once
         lab.advance(61.5, "m000")
         until(lambda: lab.times("m000") == ["19:00:00", "19:01:00"])
-        assert lab.events("outage") == []
+        assert ("read" in vars(meter), lab.events("outage")) == (False, [])
 
 
 def test_a_line_too_slow_for_its_meters_still_stores_readings_and_notices_a_dead_one(tmp_path, monkeypatch):
@@ -97,6 +109,11 @@ def test_a_job_that_hangs_shows_in_the_health(tmp_path, monkeypatch):
         until(lambda: service.health()["ok"])
 
 
+def test_a_second_service_is_refused(tmp_path):
+    with meter_lab(tmp_path) as lab, lab.serving(), pytest.raises(ConfigError, match="already running"):
+        Service(lab.station, lab.clock).__enter__()
+
+
 def test_a_late_start_stores_nothing_under_a_time_long_past(tmp_path):
     with meter_lab(tmp_path, poll_s=900) as lab:
         lab.clock.sleep(400)
@@ -126,7 +143,7 @@ def test_readings_wait_for_a_database_that_is_away_at_the_start(tmp_path):
         lab.clock.sleep(60)
         with lab.serving() as service:
             until(lambda: lab.times("m000") == ["19:00:00", "19:01:00"])
-            (outage,) = until(lambda: [event for event in lab.events("outage") if event.ended])
+            (outage,) = lab.ended_events("outage")
             assert outage.source == "database"
             assert SystemStore(service.database()).get("m000").zone == "America/Phoenix"
 
@@ -151,11 +168,6 @@ def test_polls_become_daily_energy_with_nobody_asking(tmp_path):
         until(lambda: as_stored.table()["kwh"].sum() > 0)
 
 
-def test_a_second_service_is_refused(tmp_path):
-    with meter_lab(tmp_path) as lab, lab.serving(), pytest.raises(ConfigError, match="already running"):
-        Service(lab.station, lab.clock).__enter__()
-
-
 def test_one_backup_a_day_even_across_restarts(tmp_path):
     def copies():
         return sorted(path.name for path in (tmp_path / "backups").glob("*.db.gz"))
@@ -177,42 +189,50 @@ def test_the_logger_is_collected_through_downtime_a_new_program_and_an_overrun(t
         logger.change_program(["A"], lambda _: [1])
         with lab.serving() as service:
             store = LoggerStore(service.database())
+            lab.advance(0, "logger")
             lab.clock.sleep(110)
             until(lambda: len(list(store.stream("simulated", "Sweep"))) == 110)
         logger.change_program(["B"], lambda _: [2])
         lab.clock.sleep(3700)
         with lab.serving() as service:
             store = LoggerStore(service.database())
-            until(lambda: len(list(store.stream("simulated", "Sweep"))) == 110 + 3600)
+            lab.run_job("logger")
+            assert len(list(store.stream("simulated", "Sweep"))) == 110 + 3600
             assert [event.details["overwritten"] for event in lab.events("ring_overwritten")] == [100]
             assert len(lab.events("program_changed")) == len(lab.events("table_reset")) == 1
 
 
-def test_the_fleet_report_is_made_at_the_start_and_each_night(tmp_path):
+def test_the_fleet_report_is_made_at_the_start_and_each_night(tmp_path, monkeypatch):
+    monkeypatch.setattr("daq.service.upkeep.Worker", InProcess)
     daily_kwh = simulate_yard(systems=5, years=3).daily_kwh
     with meter_lab(tmp_path) as lab:
         with Database(lab.station.database) as database, ImportStore(database).importing("yard") as running:
             for name, kwh in daily_kwh.items():
                 days = pd.DatetimeIndex(kwh.dropna().index).to_numpy()
                 running.add(Series(name, Kind.INTERVAL, 86400), days, kwh.dropna().to_numpy())
+        # The first report need only leave something for the second to replace.
+        write_report = fleet.write_report
+        monkeypatch.setattr(fleet, "write_report", lambda _, folder: folder.mkdir(parents=True) or {})
         with lab.serving() as service:
             results = ResultStore(service.database())
             first, _ = until(lambda: results.latest(FLEET_RESULT), 120)
             until(lambda: not service.health()["fleet_refreshing"])
+            monkeypatch.setattr(fleet, "write_report", write_report)
             lab.clock.sleep(15.5 * 3600)
-            until(lambda: results.latest(FLEET_RESULT)[0] > first, 120)
+            until(lambda: results.latest(FLEET_RESULT)[0] > first, 120, every_s=0.2)
             until(lambda: not service.health()["fleet_refreshing"])
             second, result = results.latest(FLEET_RESULT)
     assert f"{second.astimezone(lab.station.site.zone):%d %H:%M}" == "16 03:30"
-    (report,) = (tmp_path / "station-service" / "fleet").glob("*/report.html")
-    assert json.loads(report.with_name("fleet.json").read_text(encoding="utf-8")) == result
+    (report,) = (tmp_path / "station-service" / "fleet").iterdir()
+    assert (report / "report.html").is_file()
+    assert json.loads((report / "fleet.json").read_text(encoding="utf-8")) == result
     assert {each["name"] for each in result["systems"] + result["excluded"]} >= set(daily_kwh)
 
 
 def test_too_little_data_for_fleet_rates_is_a_warning_and_no_fault(tmp_path):
     with meter_lab(tmp_path) as lab, lab.serving() as service:
         service.refresh_fleet()
-        (warning,) = until(lambda: service.health()["warnings"])
+        (warning,) = until(lambda: service.health()["warnings"], every_s=0.1)
         assert (warning["code"], service.health()["ok"]) == ("fleet_not_refreshed", True)
 
 

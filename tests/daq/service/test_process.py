@@ -7,8 +7,7 @@ import httpx
 import pytest
 
 from benchmarks.faults import FaultRun, stopped
-from daq.store import Database, SweepState, SweepStore
-from tests.daq.service.rig import open_lab
+from tests.daq.service.rig import QUICK, open_lab
 from tests.support.cli import heliodaq
 from tests.support.postgres import PASSWORD
 from tests.support.serving import free_ports, meter_tables, served, until, write_station
@@ -20,7 +19,10 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 @pytest.fixture
 def web(tmp_path):
     meters = meter_tables(1, 1, name='r"o\\of')
-    with open_lab(tmp_path, meters=meters, sweep={"max_aoi_deg": 40}) as lab, lab.browsing() as client:
+    with (
+        open_lab(tmp_path, meters=meters, modules=QUICK["modules"], sweep={"max_aoi_deg": 40}) as lab,
+        lab.browsing() as client,
+    ):
         until(lambda: all(each["ok"] for each in lab.service.health()["instruments"]))
         yield lab, client
 
@@ -55,6 +57,8 @@ def test_check_and_sweep_are_handed_to_the_service(web):
 def test_ctrl_c_halts_a_sweep_that_was_handed_over(web):
     lab, client = web
 
+    lab.hold_sweep(lambda run: not run.control.paused)
+
     def interrupt():
         until(lambda: client.post("/api/sweep/pause").is_success)
         until(lambda: (client.get("/api/sweep").json()["progress"] or {}).get("phase") == "paused")
@@ -72,10 +76,10 @@ def test_it_answers_with_everything_down_shows_no_secret_and_ends_its_streams(tm
     tables = simulated_tables(database=database, logger={"security_code": 54321}, meters=meter_tables(1, 1))
     file = write_station(tmp_path, tables)
     with served(file) as service:
-        until(lambda: all(each["state"] == "down" for each in service.health()["instruments"]))
-        until(lambda: service.health()["database"]["state"] == "down")
+        until(lambda: all(each["state"] == "down" for each in service.health()["instruments"]), every_s=0.1)
+        until(lambda: service.health()["database"]["state"] == "down", every_s=0.1)
         second, health = heliodaq("serve", file, "--port", 0), service.health()
-        with httpx.Client(base_url=service.client.url, trust_env=False, timeout=60) as client:
+        with httpx.Client(base_url=service.client.url, trust_env=False, timeout=60, verify=False) as client:
             pages = [client.get(path) for path in ("/", "/sweep", "/history", "/fleet")]
             assert [page.status_code for page in pages] == [200, 200, 503, 503]
             assert all('id="stop"' in page.text for page in pages)
@@ -92,23 +96,11 @@ def test_it_answers_with_everything_down_shows_no_secret_and_ends_its_streams(tm
     assert "security_code" not in log + json.dumps(health) + shown
 
 
-def test_stopping_the_service_halts_its_sweep(tmp_path):
-    with open_lab(tmp_path) as lab:
-        with lab.serving() as service:
-            run = service.sweeps.start()
-            until(lambda: run.progress)
-            run.control.pause()
-        assert lab.is_at_rest()
-        with Database(lab.station.database) as database:
-            header = SweepStore(database).headers()[1]
-        assert (header.state, header.tracker_stopped) == (SweepState.STOPPED, True)
-
-
 @posix_only
 def test_a_short_run_of_faults_loses_nothing(tmp_path, postgres):
     run = FaultRun(tmp_path, postgres.new_database(), days=1, meters=8, poll_s=1800, fault_rate=0.06)
     found = run.run(1, lambda: stopped(postgres))
-    assert found.records_made > 8000
+    assert (found.records_made > 8000, found.misses()) == (True, [])
     assert (found.records_lost, found.records_twice, found.wrong_readings, found.open_outages) == (0, 0, 0, 0)
     assert (found.wrong_days, found.faults["catch-up"], found.faults["leap at night"]) == ([], 1, 1)
     assert max(found.worst_total_error, found.worst_day_error) <= 1.01

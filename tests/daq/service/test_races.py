@@ -13,7 +13,7 @@ from daq.sweep.lock import sole_driver
 from daq.sweep.safety import NOT_STOPPED
 from drivers.roles import Pose
 from drivers.rotctld import Rotctld
-from tests.daq.service.rig import open_lab
+from tests.daq.service.rig import QUICK, open_lab, tracker_lab
 from tests.support.serving import until
 
 OUT = Pose(120, 30)
@@ -26,7 +26,7 @@ def alarms(service):
 def test_a_stop_during_a_check_does_not_wait_for_the_next_look(tmp_path, monkeypatch):
     entered, released, travel = threading.Event(), threading.Event(), Rotctld.travel
     monkeypatch.setattr(Rotctld, "travel", lambda self: entered.set() or (released.wait() and travel(self)))
-    with open_lab(tmp_path) as lab, lab.serving() as service:
+    with tracker_lab(tmp_path) as lab, lab.serving() as service:
         lab.advance(0, "tracker")
         lab.world.mount.move_to(OUT)
         (checking := threading.Thread(target=service.check)).start()
@@ -39,7 +39,7 @@ def test_a_stop_during_a_check_does_not_wait_for_the_next_look(tmp_path, monkeyp
 
 
 def test_a_stop_is_sent_even_if_the_sweep_fails_its_first_checks(tmp_path):
-    with open_lab(tmp_path, orientation={"timeout_s": 0.05}) as lab, lab.serving() as service:
+    with open_lab(tmp_path, **QUICK, orientation={"timeout_s": 0.05}) as lab, lab.serving() as service:
         lab.simulated.servers["orientation"].faults.silent = True
         lab.world.mount.move_to(OUT)
         with lab.simulated.logger.lock:
@@ -58,7 +58,7 @@ def test_a_stop_outranks_a_stow_that_waits_for_the_disk(tmp_path, monkeypatch):
         put(outbox, items)
 
     monkeypatch.setattr(Outbox, "put", stop_meanwhile)
-    with open_lab(tmp_path) as lab, lab.serving() as service:
+    with tracker_lab(tmp_path) as lab, lab.serving() as service:
         lab.world.mount.move_to(OUT)
         lab.advance(30, "tracker")
         # The stow cannot get far before the stop.
@@ -74,7 +74,7 @@ def test_the_tracker_does_not_wait_for_a_database_that_is_slow_to_open(tmp_path,
     is_open, database = threading.Event(), StationWriter.database
     monkeypatch.setattr("daq.service.outbox._OPENING_S", 600)
     monkeypatch.setattr(StationWriter, "database", lambda writer: is_open.wait() and database(writer))
-    with open_lab(tmp_path) as lab, lab.serving() as service:
+    with tracker_lab(tmp_path) as lab, lab.serving() as service:
         try:
             # The first may be carried out before the tracker's job begins to wait.
             for _ in range(2):
@@ -89,12 +89,14 @@ def test_the_tracker_does_not_wait_for_a_database_that_is_slow_to_open(tmp_path,
 
 def test_stop_and_the_health_do_not_wait_for_the_spools_disk(tmp_path, monkeypatch):
     entered, released = threading.Event(), threading.Event()
-    with open_lab(tmp_path) as lab, lab.browsing() as client:
+    with tracker_lab(tmp_path) as lab, lab.browsing() as client:
+        lab.advance(0, "tracker")
+        lab.run_job("delivery")
         lab.world.mount.move_to(OUT)
         monkeypatch.setattr("os.fsync", lambda _: entered.set() or released.wait())
         try:
             # Its event goes to the spool.
-            lab.clock.step = timedelta(seconds=10)
+            lab.clock.step = timedelta(seconds=3)
             until(entered.is_set)
             assert client.get("/api/health", timeout=20).is_success
             assert client.post("/api/sweep/stop").is_success
@@ -105,28 +107,28 @@ def test_stop_and_the_health_do_not_wait_for_the_spools_disk(tmp_path, monkeypat
 
 @pytest.mark.parametrize("request_name", ["stop", "stow"])
 def test_a_request_that_another_process_stands_in_the_way_of_raises_an_alarm(tmp_path, request_name):
-    with open_lab(tmp_path) as lab, lab.serving() as service:
+    with tracker_lab(tmp_path) as lab, lab.serving() as service:
         lab.advance(0, "tracker")
         lab.world.mount.move_to(OUT)
         with sole_driver(lab.station):
             getattr(service, request_name)()
             assert "Another heliodaq process" in until(lambda: alarms(service))[0]
             assert lab.is_at_rest() == (request_name == "stop")
-        until(lambda: lab.clock.sleep(1) or not alarms(service))
+        lab.wait(lambda: not alarms(service))
 
 
 def test_the_sweep_of_another_process_is_left_alone(tmp_path):
-    with open_lab(tmp_path) as lab, sole_driver(lab.station):
+    with tracker_lab(tmp_path) as lab, sole_driver(lab.station):
         with Database(lab.station.database) as database:
             SweepStore(database).begin(SweepHeader("simulated", lab.clock.now(), "", "", "", {}, {}, {}, 0))
         with lab.serving() as service:
             lab.advance(0, "tracker")
-            lab.advance(10, "tracker")
+            lab.run_job("tracker")
             assert (service.health()["tracker_request"], service.health()["warnings"]) == (None, [])
 
 
 def test_a_restart_does_not_forget_a_stop_that_was_never_confirmed(tmp_path):
-    with open_lab(tmp_path) as lab:
+    with tracker_lab(tmp_path) as lab:
         with Database(lab.station.database) as database:
             store, now = SweepStore(database), lab.clock.now()
             sweep_id = store.begin(SweepHeader("simulated", now, "", "", "", {}, {}, {}, 0))
@@ -139,7 +141,7 @@ def test_a_restart_does_not_forget_a_stop_that_was_never_confirmed(tmp_path):
 def test_an_old_alarm_does_not_let_the_service_end_with_the_tracker_moving(tmp_path, monkeypatch):
     monkeypatch.setattr("daq.service.service._TRACKER_PATIENCE_S", 0.1)
     monkeypatch.setattr("daq.service.service._JOB_PATIENCE_S", 0.1)
-    with open_lab(tmp_path) as lab:
+    with tracker_lab(tmp_path) as lab:
         lab.world.mount.move_to(OUT)
         lab.clock.sleep(30)
         with lab.serving() as service:
@@ -155,7 +157,7 @@ def test_an_old_alarm_does_not_let_the_service_end_with_the_tracker_moving(tmp_p
 
 def test_a_stop_calls_off_the_set_sweep_that_waits_even_across_a_restart(tmp_path):
     settings = {"sweep_at": [time(12)], "sweep_window_s": 600}
-    with open_lab(tmp_path, service=settings) as lab:
+    with open_lab(tmp_path, **QUICK, service=settings) as lab:
         lab.world.broken_fields.add(lab.station.radiometers.edni.field)
         lab.clock.sleep(5)
         for is_first in (True, False):
@@ -163,9 +165,12 @@ def test_a_stop_calls_off_the_set_sweep_that_waits_even_across_a_restart(tmp_pat
                 if is_first:
                     service.stop("A ladder.")
                     until(lambda: not service.health()["tracker_request"])
+                    # Or the hold alone would bar the sweep.
+                    service.tracker.release()
                     lab.world.broken_fields.clear()
-                for _ in range(4):
-                    lab.advance(30, "logger", "orientation")
-                    assert service.sweeps.find() is None
+                lab.advance(10, "logger", "orientation")
+                lab.run_job("logger")
+                lab.run_job("scheduled sweeps")
+                assert service.sweeps.find() is None
                 (skipped,) = until(lambda: lab.events("sweep_skipped"))
                 assert "A ladder." in skipped.message

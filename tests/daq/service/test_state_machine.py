@@ -10,6 +10,7 @@ from datetime import time
 import pytest
 from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from daq.errors import SweepRefused
@@ -19,7 +20,8 @@ from daq.instruments.interlock import Interlock, Request, State
 from daq.service import Service
 from drivers.clock import SimulatedClock
 from drivers.roles import Pose, Travel
-from tests.daq.sweep.quick_rig import QuickRig, empty_database, quick_station
+from tests.daq.sweep.quick_rig import QuickRig, quick_station
+from tests.support.stations import empty_database
 
 STOW, PARK, LIMITS = Pose(180, 79), Pose(170, 60), Travel((45, 315), (15.5, 79))
 SENSORS = ("orientation", "epoa", "edni")
@@ -240,6 +242,10 @@ def search(tmp_path, monkeypatch):
     monkeypatch.setattr("daq.service.service.Scheduler", Jobs)
     # The sweep's own thread sees each Stop too, a simulated half second later.
     monkeypatch.setattr("daq.sweep.engine._WATCH_S", 1000)
+    monkeypatch.setattr("daq.service.service._GATHER_S", 0)
+    # Hypothesis would parse all our source for numbers to try. That is slow, and each edit changes the search.
+    monkeypatch.setattr(providers, "_get_local_constants", providers.Constants)
+    monkeypatch.setattr("os.fsync", lambda _: None)
 
     def new_lab():
         folder = tmp_path / str(len(list(tmp_path.iterdir())))

@@ -6,18 +6,17 @@ import pytest
 
 from daq.errors import SweepRefused
 from daq.store import SweepStore
-from tests.daq.service.rig import open_lab
+from tests.daq.service.rig import QUICK, open_lab
 from tests.support.cli import heliodaq
 from tests.support.serving import until
-from tests.support.stations import simulated_tables
-
-QUICK = {"modules": simulated_tables()["modules"][:1], "sweep": {"max_aoi_deg": 20}}
 
 
 def rewrite(lab, old, new):
     text = lab.file.read_text(encoding="utf-8")
     assert old in text
-    lab.file.write_text(text.replace(old, new), encoding="utf-8")
+    # In one step, or the service may read it half written.
+    (draft := lab.file.with_suffix(".new")).write_text(text.replace(old, new), encoding="utf-8")
+    draft.replace(lab.file)
 
 
 def swept_module(lab, sweep_id):
@@ -34,29 +33,29 @@ def test_new_modules_and_calibrations_in_the_file_are_swept_with_no_restart(tmp_
 
 
 def test_a_set_sweep_records_what_a_command_mounted(tmp_path):
-    with open_lab(tmp_path, **QUICK, service={"sweep_at": [time(12, 5)]}) as lab, lab.serving() as service:
+    with (
+        open_lab(tmp_path, **QUICK, service={"sweep_at": [time(12, 0, 10)]}) as lab,
+        lab.serving() as service,
+    ):
         assert heliodaq("mount", lab.file, 1, "--serial", "S-1", "--alpha-isc", 0.0005).status == 0
-        lab.advance(280, "logger")
-        lab.clock.sleep(30)
+        lab.advance(0, "logger")
+        lab.hold_sweep(lambda _: True)
+        lab.clock.sleep(10)
         run = until(service.sweeps.find)
-        until(run.ended.is_set)
-        assert (run.operator, swept_module(lab, run.outcome.sweep_id)) == ("schedule", ("S-1", 2.0))
+        assert (run.operator, swept_module(lab, until(lambda: run.progress).sweep_id)) == (
+            "schedule",
+            ("S-1", 2.0),
+        )
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ("[45, 315]", "[100, 260]", "changed in tracker. Restart"),
-        ("[45, 315]", "[45; 315]", "not valid TOML"),
-    ],
-)
-def test_a_change_that_cannot_be_taken_up_bars_sweeps_until_it_is_undone(tmp_path, old, new, cause):
+def test_a_change_that_cannot_be_taken_up_bars_sweeps_until_it_is_undone(tmp_path):
     with open_lab(tmp_path, **QUICK) as lab, lab.serving() as service:
-        rewrite(lab, old, new)
-        service.bench.look()
-        with pytest.raises(SweepRefused, match=cause):
-            service.sweeps.start()
-        assert (service.health()["ok"], lab.world.mount.moves) == (False, 0)
-        rewrite(lab, new, old)
-        service.bench.look()
-        assert "station_changed" not in str(service.health()["warnings"])
+        for limits, cause in (("[100, 260]", "changed in tracker. Restart"), ("[45; 315]", "not valid TOML")):
+            rewrite(lab, "[45, 315]", limits)
+            service.bench.look()
+            with pytest.raises(SweepRefused, match=cause):
+                service.sweeps.start()
+            assert (service.health()["ok"], lab.world.mount.moves) == (False, 0)
+            rewrite(lab, limits, "[45, 315]")
+            service.bench.look()
+            assert "station_changed" not in lab.warnings()
