@@ -156,12 +156,17 @@ document.addEventListener("click", (event) => {
   // In the page and not by confirm(), whose dialog would keep Stop from being pressed.
   if (question && control.dataset.asked === undefined) {
     const words = control.textContent;
+    const prompt = `${question} To confirm, press “Yes, go on”.`;
+    // A narrower button could slip into another row.
+    control.style.minWidth = `${control.offsetWidth}px`;
     control.dataset.asked = "";
     control.textContent = "Yes, go on";
-    tell(`${question} Press the button again.`);
+    tell(prompt);
     setTimeout(() => {
       delete control.dataset.asked;
       control.textContent = words;
+      control.style.minWidth = "";
+      if (find("#notice span").textContent === prompt) tell("");
     }, 8000);
     return;
   }

@@ -83,7 +83,7 @@ def test_a_closed_pipe_of_windows_ends_it_quietly_but_a_full_disk_does_not(tmp_p
 
 
 def test_a_sweep_exports_its_samples_and_its_raw_records(tmp_path):
-    with open_bench(tmp_path, sweep={"step_deg": 30}) as bench:
+    with open_bench(tmp_path, sweep={"step_deg": 30, "dwell_s": 10}, tracker={"slew_deg_per_s": 20}) as bench:
         bench.sweep()
     header, *samples = rows(heliodaq("export", "sweep", 1, "--db", tmp_path / "bench.db"))
     assert {"time", "aoi", "epoa", "edni"} <= set(header)

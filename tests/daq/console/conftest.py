@@ -15,6 +15,7 @@ from tests.support.serving import meter_tables, until
 from tests.support.stations import simulated_tables
 
 MARKUP = '=1+1 "><img id=planted src=x>{{ 7*7 }}'
+QUICK = {"sweep": {"dwell_s": 10}, "tracker": {"slew_deg_per_s": 20}}
 _QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -60,6 +61,7 @@ def running_console(tmp_path_factory):
     """Its station, module, meter, and the operator and notes of its one sweep are all called MARKUP."""
     module = simulated_tables()["modules"][0] | {"name": MARKUP}
     tables = {"name": MARKUP, "modules": [module], "meters": meter_tables(1, 1, name=MARKUP)}
+    tables["sweep"] = QUICK["sweep"]
     with open_lab(tmp_path_factory.mktemp("console"), **tables) as lab, lab.browsing() as client:
         until(lambda: all(each["ok"] for each in lab.service.health()["instruments"]))
         yield Console(lab, client, lab.sweep(operator=MARKUP, notes=MARKUP))

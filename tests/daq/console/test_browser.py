@@ -11,6 +11,7 @@ from tests.daq.console.conftest import MARKUP
 from tests.daq.service.rig import open_lab
 from tests.daq.sweep.checks import true_aoi_deg
 from tests.support.serving import until
+from tests.support.stations import simulated_tables
 
 expect = pytest.importorskip("playwright.sync_api").expect
 ROOF = Path(__file__).parents[3] / "examples" / "roof.csv"
@@ -127,21 +128,6 @@ def test_a_file_is_previewed_imported_and_taken_back(console, open_page):
     expect(page.get_by_text("Last imports")).to_have_count(0)
 
 
-def test_a_report_opens_and_downloads(console, open_page):
-    page = open_page(console.client, f"/history/{console.sweep_id}", PHONE)
-    page.get_by_role("link", name="Open report").click()
-    expect(page.locator("dl").first).to_contain_text(MARKUP)
-    page.wait_for_load_state()
-    assert page.locator("main img").first.evaluate("image => image.naturalWidth") > 0
-    assert page.locator("#planted").count() == 0
-    assert_fits_with_stop_in_view(page)
-    go(page, f"/history/{console.sweep_id}")
-    with page.expect_download() as saved:
-        page.get_by_role("link", name="f2 (CSV)").click()
-    table = saved.value.path().read_text(encoding="utf-8-sig")
-    assert (saved.value.suggested_filename, table.count("'=1+1")) == (f"sweep-{console.sweep_id}-f2.csv", 4)
-
-
 def test_every_page_fits_a_phone_and_shows_names_as_text(console, open_page):
     page = open_page(console.client, "/", PHONE)
     for path, shows_name in {
@@ -170,7 +156,10 @@ def test_every_page_fits_a_phone_and_shows_names_as_text(console, open_page):
 
 
 def test_a_manual_tracker_is_guided_by_a_large_read_out(tmp_path, open_page):
-    with open_lab(tmp_path, tracker={"driver": "manual"}) as lab, lab.browsing() as client:
+    with (
+        open_lab(tmp_path, tracker={"driver": "manual"}, modules=simulated_tables()["modules"][:1]) as lab,
+        lab.browsing() as client,
+    ):
 
         def hold_at(action, steps_done):
             def is_there(run):

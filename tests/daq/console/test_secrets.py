@@ -4,6 +4,7 @@ import re
 import zipfile
 
 from daq.store import schema
+from tests.daq.console.conftest import QUICK
 from tests.daq.service.rig import open_lab
 from tests.support.postgres import PASSWORD
 from tests.support.serving import meter_tables
@@ -23,7 +24,8 @@ def test_no_page_log_report_or_snapshot_holds_the_password_or_the_security_code(
         "logger": {"security_code": SECURITY_CODE},
         "modules": simulated_tables()["modules"][:1],
         "meters": meter_tables(1, 1),
-        "sweep": {"max_aoi_deg": 20},
+        "sweep": QUICK["sweep"] | {"max_aoi_deg": 20},
+        "tracker": QUICK["tracker"],
     }
     with open_lab(tmp_path, **tables) as lab, lab.browsing() as client:
         assert len(SECRETS.findall(lab.file.read_text(encoding="utf-8"))) == 3
@@ -34,6 +36,7 @@ def test_no_page_log_report_or_snapshot_holds_the_password_or_the_security_code(
             "/sweep",
             "/history",
             "/history/1",
+            "/history/1/report/report.html",
             "/meters",
             "/fleet",
         ]

@@ -11,7 +11,7 @@ from PIL import Image
 from daq.console import charts
 from daq.service import FLEET_RESULT
 from daq.store import Event, EventStore, ResultStore
-from tests.daq.console.conftest import MARKUP
+from tests.daq.console.conftest import MARKUP, QUICK
 from tests.daq.console.test_browser import PHONE, assert_fits_with_stop_in_view, go, press
 from tests.daq.service.rig import open_lab
 from tests.support.serving import until
@@ -20,7 +20,7 @@ from tests.support.stations import simulated_tables
 expect = pytest.importorskip("playwright.sync_api").expect
 SPECIMENS = [
     ("SN-1001", "mono-Si", "0.05", "J-1", MARKUP),
-    ("SN-1002", "poly-Si", "0.06", "J-1", MARKUP),
+    (MARKUP, "poly-Si", "0.06", "J-1", MARKUP),
     ("ZZ-9", "a-Si", "0.09", "J-2", "Rival Solar"),
 ]
 
@@ -32,7 +32,7 @@ def png(size=(60, 40)):
 
 def test_three_specimens_are_mounted_swept_corrected_and_reported(tmp_path, open_page):
     tables = {"modules": simulated_tables()["modules"][:3], "laboratory": {"name": "Desert Test Lab"}}
-    with open_lab(tmp_path, **tables) as lab, lab.browsing() as client:
+    with open_lab(tmp_path, **tables, **QUICK) as lab, lab.browsing() as client:
         file_before, page = lab.file.read_bytes(), open_page(client, "/mount", PHONE)
         for channel, values in enumerate(SPECIMENS, 1):
             page.get_by_role("link", name=f"Mount on channel {channel}").click()
@@ -71,8 +71,10 @@ def test_three_specimens_are_mounted_swept_corrected_and_reported(tmp_path, open
         page.get_by_role("link", name=f"Report for {MARKUP}").click()
         expect(page.locator("dl.front")).to_contain_text("revision 1")
         text = page.locator("body").inner_text()
-        shown = ("Desert Test Lab", MARKUP, "SN-1001", "SN-1002", "7.99 µV", "New certificate.", "Signature")
+        shown = ("Desert Test Lab", MARKUP, "SN-1001", "poly-Si", "7.99 µV", "New certificate.", "Signature")
         assert [each for each in shown if each not in text] == []
+        page.wait_for_load_state()
+        assert page.locator("main img").last.evaluate("image => image.naturalWidth") > 0
         assert page.get_by_alt_text("Photograph of SN-1001").evaluate("image => image.naturalWidth") == 60
         assert page.locator("#planted").count() == 0
         assert_fits_with_stop_in_view(page)
@@ -81,7 +83,9 @@ def test_three_specimens_are_mounted_swept_corrected_and_reported(tmp_path, open
         with zipfile.ZipFile(saved.value.path()) as archive:
             names = [name for name in archive.namelist() if not name.endswith((".png", "/"))]
             everything = "".join(name + archive.read(name).decode() for name in names)
-        assert [each for each in ("Rival", "ZZ-9", "J-2", "SN-1002") if each in everything] == ["SN-1002"]
+            table = archive.read("f2.csv").decode()
+        assert [each for each in ("Rival", "ZZ-9", "J-2", "SN-1001") if each in everything] == ["SN-1001"]
+        assert (saved.value.suggested_filename, table.count("'=1+1")) == ("sweep-1-report.zip", 4)
 
         go(page, "/history")
         page.get_by_role("searchbox").fill("rival zz")
