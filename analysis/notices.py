@@ -22,6 +22,10 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def one_line(text: str, most: int | None = None) -> str:
     """A user's text as a label: printable, and cut to `most` characters with an ellipsis."""
     text = "".join(character if character.isprintable() else " " for character in text)

@@ -10,6 +10,7 @@ from jinja2 import pass_context
 from jinja2.runtime import Context
 
 from analysis.aoi import COVERAGE_FACTOR
+from analysis.notices import counted
 from daq.api.background import Background
 from daq.api.replies import Content, plain
 from daq.console import charts
@@ -83,10 +84,6 @@ def _channel_title(name: str) -> str:
     return f"{module} {_QUANTITIES.get(quantity, quantity)}".strip()
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _owners(specimens: Iterable[Content]) -> list[tuple[str | None, str | None]]:
     """Each job with its customer, once."""
     return [
@@ -115,7 +112,7 @@ _TEMPLATES.filters |= {
     "duration": _duration,
     "seconds_after": _seconds_after,
     "channel_title": _channel_title,
-    "counted": _count,
+    "counted": counted,
     "owners": _owners,
     "by_urgency": lambda systems: sorted(systems, key=_urgency),
     "key_title": _key_title,

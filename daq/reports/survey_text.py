@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from analysis.notices import listed
+from analysis.notices import counted, listed
 from analysis.survey import ModelResult, SurveyResult
 from analysis.survey.defects import DefectEffect, is_worse
 from analysis.survey.records import TITLES
@@ -24,10 +24,6 @@ def share(fraction: float) -> str:
 
 def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else number(p, 3)
-
-
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 def headline(result: SurveyResult) -> str:

@@ -17,7 +17,7 @@ from daq.service.clock import ServiceClock
 from daq.service.outbox import Outbox
 from daq.service.ports import Ports
 from daq.store import SweepStore
-from daq.store.database import is_file
+from daq.store.database import file_of
 from daq.sweep import Progress, SweepControl, SweepOutcome, run_sweep
 from drivers import AddressError, InstrumentError
 
@@ -97,7 +97,7 @@ class SweepRunner:
         self._on_end = on_end
         self._runs: deque[SweepRun] = deque(maxlen=_RUNS_KEPT)
         self._imports = 0
-        self._is_sqlite = is_file(bench.station.database)
+        self._is_sqlite = file_of(bench.station.database) is not None
         self._lock = threading.RLock()
 
     @property

@@ -48,10 +48,6 @@ def file_of(location: str) -> Path | None:
     return Path(_label(url)) if url.get_backend_name() == "sqlite" else None
 
 
-def is_file(location: str) -> bool:
-    return file_of(location) is not None
-
-
 def address_of(location: str) -> str:
     """A server's host, port and database."""
     url = _parse(location)

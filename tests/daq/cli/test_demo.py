@@ -1,6 +1,5 @@
 import json
 import sys
-import time
 from pathlib import Path
 
 import httpx
@@ -33,7 +32,7 @@ def test_the_served_demo_has_a_past(tmp_path):
         with httpx.Client(base_url=url, trust_env=False, timeout=120) as client:
             assert [each["state"] for each in client.get("/api/sweeps").json()["sweeps"]] == ["complete"] * 2
             assert "1 gap, 3 days" in client.get("/meters").text
-            rates = until(lambda: time.sleep(0.3) or client.get("/api/fleet").json()["result"], 240)
+            rates = until(lambda: client.get("/api/fleet").json()["result"], 240, every_s=0.3)
             assert client.get("/api/fleet/files/fleet.json").json() == rates
             assert client.get("/fleet").text.count("%/yr") == len(rates["systems"]) == 12
             assert 'id="stop"' in client.get("/fleet/report/report.html").text
