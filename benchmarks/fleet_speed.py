@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +19,20 @@ from simulators.yard import simulate_yard
 
 
 def measure(arguments):
-    """Seconds by the clock, seconds of CPU (steadier on a busy machine), and peak resident MB."""
-    started, cpu_s, peak = time.perf_counter(), 0, 0
+    """Seconds by the clock, seconds of CPU (steadier on a busy machine), and peak resident MB of all its processes."""
+    started, cpu_s, peak, workers = time.perf_counter(), 0, 0, []
     with psutil.Popen(
         [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as process:
-        while process.poll() is None:
+        for look in count():
+            if process.poll() is not None:
+                break
             with contextlib.suppress(psutil.Error):
-                cpu_s, peak = sum(process.cpu_times()[:4]), max(peak, process.memory_info().rss)
-            time.sleep(0.01)
+                if look % 20 == 0:  # it reads every process of the machine
+                    workers = process.children()
+                cpu_s = sum(process.cpu_times()[:4])
+                peak = max(peak, sum(part.memory_info().rss for part in (process, *workers)))
+            time.sleep(0.02)
         if process.returncode:
             raise SystemExit(f"Failed: {arguments}")
     return time.perf_counter() - started, cpu_s, peak / 1e6

@@ -19,12 +19,12 @@ SITES, RECORDS = 200 * TIMES, 16 * TIMES
 
 
 def compare(title, *arguments):
-    alone_s, spread_s = (
-        measure(["-m", "daq", *arguments, "--json", *jobs])[0] for jobs in (["--jobs", "1"], [])
+    (alone_s, alone_cpu_s, _), (spread_s, spread_cpu_s, _) = (
+        measure(["-m", "daq", *arguments, "--json", *jobs]) for jobs in (["--jobs", "1"], [])
     )
     print(
         f"{title}: {alone_s:.1f} s in one process, {spread_s:.1f} s on {os.cpu_count()} cores: "
-        f"{alone_s / spread_s:.2f} times faster",
+        f"{alone_s / spread_s:.2f} times faster ({alone_cpu_s:.0f} and {spread_cpu_s:.0f} s of CPU)",
         flush=True,
     )
 
