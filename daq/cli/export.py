@@ -12,8 +12,6 @@ import numpy as np
 import typer
 
 from analysis import InputError
-from config import Station
-from config.loading import validate
 from daq.cli.output import CLOSED_PIPE, discard_rest, new_app
 from daq.cli.time_options import End, Start, check_order, parse_span
 from daq.reports.csv_files import safe_cell
@@ -122,9 +120,9 @@ def sweep(
 
 def _write_samples(stored: StoredSweep) -> None:
     # The sweep package loads pvlib, which no other export should wait for.
-    from daq.sweep.samples import sweep_samples
+    from daq.sweep.samples import station_of, sweep_samples
 
-    station = validate(Station, stored.header.station_snapshot, source=f"The station of sweep {stored.id}")
+    station = station_of(stored)
     try:
         table = sweep_samples(stored, station).table
     except InputError as error:

@@ -15,16 +15,13 @@ from daq.store import Database, SweepState, SweepStore
 from daq.store.revisions import Revision, add_revision
 from daq.store.sweeps import StoredSweep
 from daq.studies.typed_numbers import number
+from daq.sweep.samples import station_of
 
 # These say where a reading came from, and so which module it is of.
 _WIRING = ("field", "input", "modbus", "wires", "bridge_ohm")
 _TEXTS = {"name", "maker", "type", "serial", "technology", "job", "customer", "photo", "model", "due"}
 _BY_ANGLE = ("aoi_deg", "response", "uncertainty_percent")
 _LONGEST_WHY, _LONGEST_NOTES = 2000, 100_000
-
-
-def station_of(sweep: StoredSweep) -> Station:
-    return validate(Station, sweep.header.station_snapshot, source=f"The station of sweep {sweep.id}")
 
 
 def correctable(sweep: StoredSweep) -> dict[str, Any]:

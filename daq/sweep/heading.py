@@ -43,10 +43,12 @@ class Pointing:
         return mean_pose(map(self._pose_in, readings))
 
     def pose(self) -> Pose | None:
-        return self.newest and self._pose_in(self.newest)
+        return self._pose_in(self.newest) if self.newest else None
 
     def aoi_deg(self) -> float | None:
-        return self.newest and apart_deg(self._pose_in(self.newest), sun_pose(self._site, self.newest.time))
+        if self.newest is None:
+            return None
+        return apart_deg(self._pose_in(self.newest), sun_pose(self._site, self.newest.time))
 
     def _pose_in(self, reading: PoseReading) -> Pose:
         return sensed_pose(reading.matrix, self._module_normal, self._north_deg)
