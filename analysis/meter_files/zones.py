@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from analysis.energy.days import DAY_US
 from analysis.notices import InputError
 from analysis.tables import parse_zone
+from analysis.tables.zones import zone_names
 
 _USUAL = (
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "Europe/Berlin"),
@@ -55,12 +56,12 @@ def zone_of_offsets(offsets_s: Mapping[int, int]) -> str | None:
     if len(distinct) == 1 and not (fixed_s := min(distinct)) % 3600 and -12 <= fixed_s // 3600 <= 14:
         return f"Etc/GMT{-fixed_s // 3600:+d}" if fixed_s else "UTC"
     samples = [(_EPOCH + timedelta(microseconds=us), timedelta(seconds=s)) for us, s in offsets_s.items()]
-    for zone in map(ZoneInfo, _zone_names()):
+    for zone in map(ZoneInfo, _usual_first()):
         if all(time.astimezone(zone).utcoffset() == offset for time, offset in samples):
             return zone.key
     return None
 
 
-def _zone_names() -> Iterator[str]:
+def _usual_first() -> Iterator[str]:
     yield from _USUAL
-    yield from sorted(name for name in available_timezones() if "/" in name)
+    yield from (name for name in zone_names().values() if "/" in name)

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from analysis.tables.numbers import is_missing, marks_that_fit, split_unit
+from analysis.tables.numbers import is_missing, marks_that_fit, split_unit, with_digits_as
 from analysis.tables.spellings import match_shape, shape_of
 
 VALUES = ("number", "time", "clock")
@@ -17,7 +17,7 @@ _TOTAL = re.compile(
     rf"(?:{TOTAL_WORDS})(?:s|e|es|me|a|summe|imum| ?dev)?[.:]?|(?:total|sum|summe|gesamt)[ :(].*",
     re.IGNORECASE,
 )
-_ANY_DIGIT = str.maketrans("023456789", "1" * 9)
+_ANY_DIGIT = bytes.maketrans(b"023456789", b"1" * 9)
 
 
 class Row(NamedTuple):
@@ -31,12 +31,12 @@ def cell_at(row: Row | None, index: int) -> str:
 
 def kind_of(cell: str) -> str:
     """ "empty", "number", "time", "clock" or "text"."""
-    return _kind_of_shape(cell.strip()[:100].translate(_ANY_DIGIT))
+    return _kind_of_shape(with_digits_as(cell.strip()[:100], _ANY_DIGIT))
 
 
 def kinds_of(cells: list[str]) -> list[str]:
-    """`kind_of` each cell. A wide row has few shapes."""
-    shapes = "\0".join(cells).translate(_ANY_DIGIT).split("\0")
+    """`kind_of` each cell. A table has few shapes."""
+    shapes = with_digits_as("\0".join(cells), _ANY_DIGIT).split("\0")
     shapes = shapes if len(shapes) == len(cells) else cells
     return list(map({shape: kind_of(shape) for shape in set(shapes)}.__getitem__, shapes))
 

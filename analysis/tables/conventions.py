@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from datetime import tzinfo
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -76,11 +77,14 @@ class Conventions:
         rows = self.layout.sample[: max(_SAMPLED_CELLS // max(len(indices), 1), 2)]
         return evident_mark(row.cells[i] for row in rows for i in indices if i < len(row.cells))
 
-    def date_orders(self, column: Column) -> Orders:
-        """From the user, else the column's own dates, else its header, else the file's other dates."""
+    def date_orders(self, column: Column, at_hand: Fields) -> Orders:
+        """From the user, else the column's own dates, else its header, else the file's other dates.
+
+        Those `at_hand` mostly settle it, and the file need not be read again.
+        """
         if stated := self.options.date_order:
             return Orders([stated])
-        own = self._own_orders(column.index)
+        own = self._own_orders(column.index, at_hand)
         if len(own.possible) > 1 or own.is_likeliest:
             hints = {order_in_header(text) for text in (column.header, *column.above)}
             others = (c.index for c in self.layout.columns if c.kind == "time" and c.index != column.index)
@@ -97,11 +101,14 @@ class Conventions:
                 return Orders(agreed, is_likeliest=True)
         return own
 
-    def _own_orders(self, index: int) -> Orders:
+    def _own_orders(self, index: int, *at_hand: Fields) -> Orders:
         if index not in self._orders:
-            parts = (Fields(block.stamp_texts(index)[1]) for block in self._all_blocks())
-            self._orders[index] = possible_orders(parts)
+            self._orders[index] = possible_orders(chain(at_hand, self._dates(index)))
         return self._orders[index]
+
+    def _dates(self, index: int) -> Iterator[Fields]:
+        for block in self._all_blocks():
+            yield Fields(block.stamp_texts(index)[1])
 
     def localiser(self, column: Column, zone: tzinfo, by: tuple[Column, ...]) -> Localiser:
         return self._localisers.setdefault((column.index, zone, by), Localiser(zone))

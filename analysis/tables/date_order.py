@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from analysis.tables.stamps import Fields, Integers, days_of, in_order
 
@@ -30,7 +31,7 @@ def possible_orders(parts: Iterable[Fields]) -> Orders:
             continue
         dates = _distinct(np.vstack([dates, fields.date[rows]]))
         marks |= fields.date_marks
-        intraday |= len(np.unique(fields.clock_us[rows])) > 2
+        intraday |= len(pd.unique(fields.clock_us[rows])) > 2
         orders = _valid_orders(dates, marks)
         if len(orders) == 1 and len(dates) > 1:
             return Orders(orders, len(dates))
@@ -42,8 +43,7 @@ def possible_orders(parts: Iterable[Fields]) -> Orders:
 
 
 def _distinct(dates: Integers) -> Integers:
-    _, first = np.unique(dates @ np.array([1_000_000, 10_000, 1]), return_index=True)
-    return dates[first]
+    return dates[~pd.Index(dates @ np.array([1_000_000, 10_000, 1])).duplicated()]
 
 
 def _valid_orders(dates: Integers, marks: set[str]) -> list[str]:

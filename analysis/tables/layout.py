@@ -107,12 +107,16 @@ def _is_mostly_values(row: Row) -> bool:
 
 def _column_kinds(rows: Sequence[Row]) -> list[str]:
     """What most of each column's filled cells are."""
-    rows = [row for row in rows if not is_total(filled(row.cells)[0])] or rows
-    rows = [row for row in rows if len(filled(row.cells)) > 1 or _has_value(row)] or rows
+    contents = [(row, filled(row.cells)) for row in rows]
+    contents = [(row, content) for row, content in contents if not is_total(content[0])] or contents
+    rows = [row for row, content in contents if len(content) > 1 or _has_value(row)] or [
+        row for row, _ in contents
+    ]
     width = max(len(row.cells) for row in rows)
     kinds = []
-    by_row = (kinds_of(row.cells) + ["empty"] * (width - len(row.cells)) for row in rows)
-    for index, found in enumerate(zip(*by_row, strict=True)):
+    by_cell = kinds_of([cell for row in rows for cell in row.cells + [""] * (width - len(row.cells))])
+    for index in range(width):
+        found = by_cell[index::width]
         if len(distinct := set(found) - {"empty"}) < 2:
             kinds.append(distinct.pop() if distinct else "empty")
             continue
@@ -251,7 +255,10 @@ def _assemble(
 ) -> Layout:
     body = [row for row in data if not names or row.cells != names.cells] or data
     kinds = _column_kinds(body)
-    width = Counter(len(row.cells) for row in list(filter(_has_value, body)) or body).most_common(1)[0][0]
+    widths = Counter(len(row.cells) for row in body)
+    if len(widths) > 1:
+        widths = Counter(len(row.cells) for row in filter(_has_value, body)) or widths
+    width = widths.most_common(1)[0][0]
     if names:
         # Cells beyond the header's may only be empty. The row check names the first that is not.
         if set(kinds[len(names.cells) : width]) - {"empty"}:

@@ -26,7 +26,14 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _WITH_UNIT = re.compile(r"([+-]?[\d.,' ]*\d) ?([^\d\s.,+-].{0,11})")
+# 0.123 has decimals, where 1.123 may not. The 2 is kept for units such as W/m2.
+_ZERO_OR_NOT = bytes.maketrans(b"3456789", b"1" * 7)
 _DASHES = str.maketrans("−–", "--")
+
+
+def with_digits_as(text: str, table: bytes) -> str:
+    """Cells of one shape are judged once. Bytes translate several times as fast as text."""
+    return text.encode(errors="surrogatepass").translate(table).decode(errors="surrogatepass")
 
 
 def is_missing(text: str) -> bool:
@@ -68,8 +75,12 @@ def is_ambiguous(figure: str) -> bool:
 
 def count_marks(cells: Iterable[str]) -> Counter[str]:
     """How many cells can be read with one decimal mark only."""
-    fits = (marks_that_fit(split_unit(cell)[0]) for cell in cells if "." in cell or "," in cell)
-    return Counter(fit for fit in fits if len(fit) == 1)
+    marked = "\0".join(cell for cell in cells if "." in cell or "," in cell)
+    counts: Counter[str] = Counter()
+    for shape, count in Counter(with_digits_as(marked, _ZERO_OR_NOT).split("\0")).items():
+        if len(fit := marks_that_fit(split_unit(shape)[0])) == 1:
+            counts[fit] += count
+    return counts
 
 
 def evident_mark(cells: Iterable[str]) -> str | None:

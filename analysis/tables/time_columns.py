@@ -57,7 +57,7 @@ def _written(
     if fields.open_order.any():
         row = int(np.argmax(fields.open_order[codes]))
         example = texts[codes[row : row + 1]].astype(str).item()
-        order = _date_order(column, example, int(block.lines[row]), file, relative)
+        order = _date_order(column, fields, example, int(block.lines[row]), file, relative)
     wall = fields.wall(order)
     is_undated = column.kind == "clock" and bool(relative or file.options.day)
     if is_undated:
@@ -73,8 +73,10 @@ def _written(
     return wall, fields.offset_s[codes], fields.has_clock
 
 
-def _date_order(column: Column, example: str, line: int, file: Conventions, relative: bool) -> str:
-    orders, date_count, is_likeliest = file.date_orders(column)
+def _date_order(
+    column: Column, fields: Fields, example: str, line: int, file: Conventions, relative: bool
+) -> str:
+    orders, date_count, is_likeliest = file.date_orders(column, fields)
     words = {"dmy": "day", "mdy": "month", "ymd": "year"}
     if len(orders) > 1 and not (relative and date_count == 1):
         raise InputError(

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -25,6 +26,12 @@ def fixed_zone(text: str) -> timezone | None:
     return timezone(-offset if match[1] == "-" else offset) if offset else UTC
 
 
+@cache
+def zone_names() -> dict[str, str]:
+    """Every zone's name, by the same in lower case. Listing them opens hundreds of files."""
+    return {name.lower(): name for name in sorted(available_timezones())}
+
+
 def parse_zone(name: str) -> tzinfo:
     """A zone from its name ("Europe/Berlin", in any case) or its offset ("UTC-7", "+01:00")."""
     if zone := fixed_zone(name):
@@ -32,9 +39,8 @@ def parse_zone(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        for known in available_timezones():
-            if known.lower() == name.strip().lower().replace(" ", "_"):
-                return ZoneInfo(known)
+        if known := zone_names().get(name.strip().lower().replace(" ", "_")):
+            return ZoneInfo(known)
     raise InputError(f"The time zone {name!r} is unknown. Give a name like America/Phoenix, or UTC-7.")
 
 

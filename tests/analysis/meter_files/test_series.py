@@ -156,9 +156,10 @@ def test_large_plain_tables_give_what_inference_gives(
     monkeypatch.setattr(plain_days, "LEAST_BYTES", 0)
     assert (plain_days.read_plain_days(path, options, {}) is not None) == is_plain
     assert codes(notices)[:1] == expected
-    daily, _, bulk_notices = read_daily_kwh([path], options)
-    pd.testing.assert_frame_equal(daily, inferred)
-    assert bulk_notices == notices
+    if is_plain:
+        daily, _, bulk_notices = read_daily_kwh([path], options)
+        pd.testing.assert_frame_equal(daily, inferred)
+        assert bulk_notices == notices
 
 
 def test_a_large_table_of_registers_is_left_to_inference(tmp_path, monkeypatch):

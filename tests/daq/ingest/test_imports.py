@@ -6,7 +6,7 @@ import pytest
 import sqlalchemy as sa
 
 from daq.ingest import ingest_files, take_back
-from daq.store import DailyStore, Database, ReadingStore, SystemStore
+from daq.store import DailyStore, Database, ReadingStore, SystemStore, batches
 from tests.daq.ingest.commands import codes, daily, exported, ingest, refusal
 from tests.support.cli import heliodaq
 
@@ -191,7 +191,8 @@ def wide(count):
     return ["date," + ",".join(f"s{n}" for n in range(count)), *days]
 
 
-def test_many_systems_are_written_in_few_statements(db, write):
+def test_many_systems_are_written_in_few_statements(db, write, monkeypatch):
+    monkeypatch.setattr(batches, "KEYS_IN_A_QUERY", 90)
     statements = []
 
     def note(connection, cursor, statement, *_):
@@ -200,12 +201,12 @@ def test_many_systems_are_written_in_few_statements(db, write):
     with Database(db) as database:
         sa.event.listen(sa.Engine, "before_cursor_execute", note)
         try:
-            (file,) = ingest_files(database, [write(*wide(950))]).files
+            (file,) = ingest_files(database, [write(*wide(210))]).files
         finally:
             sa.event.remove(sa.Engine, "before_cursor_execute", note)
         assert sum(not statement.startswith("SELECT") for statement in statements) < 50
-        totals = {f"s{n}": 6 + 3 * n for n in range(950)}
+        totals = {f"s{n}": 6 + 3 * n for n in range(210)}
         assert {series.system: series.total_kwh for series in file.series} == totals
         assert DailyStore(database).measured().sum().to_dict() == totals
-        assert take_back(database, file.import_id) == 3 * 950
+        assert take_back(database, file.import_id) == 3 * 210
         assert SystemStore(database).all() == {}

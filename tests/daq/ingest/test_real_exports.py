@@ -115,11 +115,12 @@ def test_every_ucsd_file_gives_its_total_and_each_complete_day(db):
     result = ingest(db, folder, "--timezone", "America/Los_Angeles")
     assert (len(result["files"]), result["already_present"], result["conflicting"]) == (16, 0, 0)
     days = {(row["system"], row["date"]): (float(row["kwh"]), row["quality"]) for row in exported(db)}
+    totals = Counter()
+    for (system, _), (kwh, _) in days.items():
+        totals[f"{system}.csv.gz"] += kwh
     for path in folder.iterdir():
-        lines = gzip.decompress(path.read_bytes()).splitlines()[1:]
-        kwh = sum(float(line.partition(b",")[2]) for line in lines) / 4
-        own = [day[0] for (system, _), day in days.items() if path.name == f"{system}.csv.gz"]
-        assert sum(own) == pytest.approx(kwh, abs=0.1)
+        kw = gzip.decompress(path.read_bytes()).replace(b"\n", b",").split(b",")[3::2]
+        assert totals[path.name] == pytest.approx(sum(map(float, kw)) / 4, abs=0.1)
     with shared_path("fleet/ucsd_daily_kwh.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     complete = {(name, row["date"]): float(row[name]) for row in rows for name in list(row)[1:] if row[name]}
