@@ -118,8 +118,10 @@ class _Run:
                     running.add(
                         tally.series, readings.time_us.view("M8[us]"), readings.values, serial=readings.serial
                     )
+                all_days = running.days_of_each(tally.series for tally in tallies.values())
                 series = [
-                    t.report(running, is_new_system=c.system not in self._known) for c, t in tallies.items()
+                    tally.report(running, days, is_new_system=channel.system not in self._known)
+                    for (channel, tally), days in zip(tallies.items(), all_days, strict=True)
                 ]
             done = running.report
             self._known |= systems

@@ -75,14 +75,15 @@ class Tally:
             shared[apart].astype("M8[D]").tolist(), kwh[apart], other_kwh[apart], strict=True
         )
 
-    def report(self, running: Import, *, is_new_system: bool) -> SeriesReport:
+    def report(self, running: Import, days: Days, *, is_new_system: bool) -> SeriesReport:
+        """`days` are all that the series now has."""
         report = self._report
         if self._ends_us:
             first, last = (local_time(end(self._ends_us), self._zone).date() for end in (min, max))
             report.first, report.last = first, last
             if report.kind in _KINDS:
                 reach = timedelta(seconds=1.1 * self.series.interval_s).days
-                days = running.days(self.series).between((first - _EPOCH).days, (last - _EPOCH).days + reach)
+                days = days.between((first - _EPOCH).days, (last - _EPOCH).days + reach)
                 report.describe_days(days)
                 for other in [] if is_new_system else running.other_forms(self.series):
                     self._compare(days, other)

@@ -34,9 +34,15 @@ def fit_spans(connection: sa.Connection, series: Iterable[int]) -> None:
 
 
 class CorrectedSeries:
-    def __init__(self, connection: sa.Connection, row: Any, found: list[Any] | None = None) -> None:
-        """`found` has the system's corrections, if they have been looked up already."""
-        self._connection, self._row = connection, row
+    def __init__(
+        self,
+        connection: sa.Connection,
+        row: Any,
+        found: list[Any] | None = None,
+        stored: Readings | None = None,
+    ) -> None:
+        """`found` has the system's corrections, and `stored` all its readings, if they have been looked up already."""
+        self._connection, self._row, self._stored = connection, row, stored
         if found is None:
             found = corrections_in_force(connection, [row.system])[row.system]
         self.strikes = {each.id: each for each in found if each.action == STRIKE}
@@ -65,7 +71,10 @@ class CorrectedSeries:
 
     def _raw(self, start_us: int, end_us: int) -> tuple[Readings, Ints]:
         """As stored; and for each reading the correction that struck it out, or 0."""
-        readings = load(self._connection, self._row.id, bool(self._row.station), start_us, end_us)
+        if self._stored is None:
+            readings = load(self._connection, self._row.id, bool(self._row.station), start_us, end_us)
+        else:
+            readings = self._stored.between(start_us, end_us)
         struck_by = np.zeros(len(readings.value), np.int64)
         if self.strikes and len(struck_by):
             query = schema.struck_readings.select().filter_by(series_id=self._row.id)

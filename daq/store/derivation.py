@@ -1,6 +1,7 @@
 """Keeps each series' daily energy up to date, by deriving again only the days that new readings can change."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from daq.store import daily_view, schema
 from daq.store.batches import for_each, rows_with
 from daq.store.corrected import CorrectedSeries, corrections_in_force
 from daq.store.schema import BLOCK_DAYS
-from daq.store.series import ENERGY_KINDS, Kind, Readings, counters_of, stretch_us
+from daq.store.series import ENERGY_KINDS, Kind, Readings, counters_of, load_imported, stretch_us
 from daq.store.systems import stored_systems
 
 _DAY_RECORD = np.dtype([("day", "<i4"), ("kwh", "<f8"), ("quality", "u1")])
@@ -48,7 +49,7 @@ _LOCK = schema.series.select().where(IS_STALE).order_by(_series.id).with_for_upd
 _FRESH = schema.series.update().where(_series.id == sa.bindparam("series"))
 _FROM_BLOCK = (_daily.series_id == sa.bindparam("series"), _daily.block >= sa.bindparam("first"))
 _OLD_DAYS = sa.select(_daily.days).where(*_FROM_BLOCK).order_by(_daily.block).limit(1)
-_ALL_DAYS = sa.select(_daily.days).where(_daily.series_id == sa.bindparam("series")).order_by(_daily.block)
+_ALL_DAYS = sa.select(_daily.series_id, _daily.days).order_by(_daily.series_id, _daily.block)
 _DELETE_DAYS = schema.daily_energy.delete().where(*_FROM_BLOCK)
 
 
@@ -67,9 +68,11 @@ def refresh_series(connection: sa.Connection, series: Iterable[int]) -> None:
 def _refresh(connection: sa.Connection, rows: list[Any]) -> None:
     names = [row.system for row in rows]
     systems, corrections = stored_systems(connection, names), corrections_in_force(connection, names)
+    # A fleet's table has thousands of such series, each of a few thousand readings at most.
+    daily = load_imported(connection, [row.id for row in rows if row.kind == Kind.DAY and not row.station])
     replaced, blocks, views, fresh = [], [], [], []
     for row in rows:
-        deriver = Deriver(connection, row, systems[row.system], corrections[row.system])
+        deriver = Deriver(connection, row, systems[row.system], corrections[row.system], daily.get(row.id))
         first_day, days = deriver.changed_days()
         where = {"series": row.id, "first": -(2**31) if first_day is None else first_day // BLOCK_DAYS}
         if first_day is not None:
@@ -85,9 +88,13 @@ def _refresh(connection: sa.Connection, rows: list[Any]) -> None:
     for_each(connection, _FRESH, fresh)
 
 
-def stored_days(connection: sa.Connection, series: int) -> Days:
-    """As they were last derived."""
-    return unpack(b"".join(connection.scalars(_ALL_DAYS, {"series": series})))
+def stored_days(connection: sa.Connection, series: Sequence[int]) -> Iterator[Days]:
+    """Of each in turn, as they were last derived."""
+    for start in range(0, len(series), _SERIES_AT_ONCE):
+        wanted, found = series[start : start + _SERIES_AT_ONCE], defaultdict(list)
+        for number, packed in rows_with(connection, _ALL_DAYS, _daily.series_id, wanted):
+            found[number].append(packed)
+        yield from (unpack(b"".join(found[number])) for number in wanted)
 
 
 def _packed_blocks(series: int, days: Days) -> list[dict[str, Any]]:
@@ -106,15 +113,20 @@ class Deriver:
     """Applies the energy rules to stretches of one series, with enough readings around to get them right."""
 
     def __init__(
-        self, connection: sa.Connection, row: Any, system: Any = None, corrections: list[Any] | None = None
+        self,
+        connection: sa.Connection,
+        row: Any,
+        system: Any = None,
+        corrections: list[Any] | None = None,
+        stored: Readings | None = None,
     ) -> None:
-        """The system's row and its corrections are looked up, unless they are given."""
+        """The system's row, its corrections and the readings are looked up, unless they are given."""
         self._connection, self._row = connection, row
         system = system or stored_systems(connection, [row.system])[row.system]
         self._zone = "UTC" if row.kind == Kind.DAY else system.zone or "UTC"
         self._nameplate_kw = system.nameplate_kw
         self._sun = Sun(self._zone, system.latitude_deg, system.longitude_deg)
-        self._series = CorrectedSeries(connection, row, corrections)
+        self._series = CorrectedSeries(connection, row, corrections, stored)
         self.upset_us: int | None = row.last_upset_us
 
     def changed_days(self) -> tuple[int | None, Days]:

@@ -1,7 +1,7 @@
 """Imports: each goes in whole or not at all, and can be taken back."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -16,7 +16,7 @@ from daq.store import schema
 from daq.store.batches import for_each, rows_with
 from daq.store.corrected import fit_spans
 from daq.store.database import Database, take_turn
-from daq.store.derivation import IS_STALE, refresh_series, stored_days, unpack
+from daq.store.derivation import IS_STALE, refresh_series, stored_days
 from daq.store.ids import counter_ids, series_ids
 from daq.store.series import (
     ENERGY_KINDS,
@@ -35,6 +35,7 @@ _BUFFER_READINGS = 2_000_000
 _BUFFER_CHUNKS = 100_000
 _COMPARED_AT_ONCE = 64 * _BLOCK_READINGS
 _CONFLICTS_KEPT = 20
+_NO_SERIES = -1
 _YEARS_US = np.array(["1950", "2200"], "M8[us]").view(np.int64)
 _blocks, _series = schema.imported_blocks.c, schema.series.c
 _SPANS = sa.select(_blocks.series_id, sa.func.min(_blocks.first_us), sa.func.max(_blocks.last_us)).group_by(
@@ -122,10 +123,11 @@ class Import:
 
     def days(self, series: Series) -> Days:
         """The series' daily energy, with what has been added so far."""
+        return next(self.days_of_each([series]))
+
+    def days_of_each(self, series: Iterable[Series]) -> Iterator[Days]:
         self._refresh()
-        if series not in self._series:
-            return unpack(b"")
-        return stored_days(self._connection, self._series[series])
+        return stored_days(self._connection, [self._series.get(each, _NO_SERIES) for each in series])
 
     def other_forms(self, series: Series) -> list[Days]:
         """The daily energy of the system's other series."""
@@ -133,7 +135,7 @@ class Import:
         rows = self._connection.execute(_FORMS, {"system": series.system})
         others = sorted(row for row in rows if row.id != self._series.get(series))
         refresh_series(self._connection, [row.id for row in others if row.stale])
-        return [stored_days(self._connection, row.id) for row in others]
+        return list(stored_days(self._connection, [row.id for row in others]))
 
     def _refresh(self) -> None:
         self._flush()

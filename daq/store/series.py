@@ -1,5 +1,6 @@
 """What a series is, and how its raw readings are laid out and loaded."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from enum import StrEnum
@@ -11,6 +12,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from daq.store import schema
+from daq.store.batches import rows_with
 from daq.store.database import Unstorable
 from daq.store.systems import EARLIEST_US, check_name
 
@@ -78,6 +80,9 @@ class Readings:
     export_kwh: Floats
     power_w: Floats
 
+    def between(self, start_us: int, end_us: int) -> "Readings":
+        return self.where(slice(*self.time_us.searchsorted([start_us, end_us])))
+
     def where(self, chosen: Any) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
@@ -128,13 +133,16 @@ _POLLED = (
     .where(_polled.time_us >= sa.bindparam("start"), _polled.time_us < sa.bindparam("end"))
     .order_by(_polled.time_us)
 )
-_IMPORTED = (
-    sa.select(_blocks.times_us, _blocks.readings, _blocks.counter_id, _blocks.import_id)
+_ALL_IMPORTED = (
+    sa.select(_blocks.times_us, _blocks.readings, _blocks.counter_id, _blocks.import_id, _blocks.series_id)
     .join(schema.imports)
-    .where(_blocks.series_id == sa.bindparam("id"))
-    .where(_blocks.last_us >= sa.bindparam("start"), _blocks.first_us < sa.bindparam("end"))
     # The earliest import is believed, unless a later one was told to replace it.
     .order_by(sa.case((schema.imports.c.replaces, -_blocks.import_id), else_=_blocks.import_id), _blocks.id)
+)
+_IMPORTED = _ALL_IMPORTED.where(
+    _blocks.series_id == sa.bindparam("id"),
+    _blocks.last_us >= sa.bindparam("start"),
+    _blocks.first_us < sa.bindparam("end"),
 )
 
 
@@ -147,18 +155,29 @@ def load(connection: sa.Connection, series: int, polled: bool, start_us: int, en
         table = np.fromiter(chain.from_iterable(rows), float, 6 * len(rows)).reshape(-1, 6).T.copy()
         time_us = table[0].astype(np.int64)
         return Readings(time_us, table[1], table[2].astype(np.int64), np.zeros_like(time_us), *table[3:])
-    blocks = connection.execute(_IMPORTED, bounds).all()
+    return _of_blocks(connection.execute(_IMPORTED, bounds).all()).between(start_us, end_us)
+
+
+def load_imported(connection: sa.Connection, series: Iterable[int]) -> dict[int, Readings]:
+    """Many short series, whole."""
+    found: dict[int, list[Any]] = {number: [] for number in series}
+    for block in rows_with(connection, _ALL_IMPORTED, _blocks.series_id, found):
+        found[block.series_id].append(block)
+    return {number: _of_blocks(blocks) for number, blocks in found.items()}
+
+
+def _of_blocks(blocks: Sequence[Any]) -> Readings:
     counts = [len(block.readings) // 8 for block in blocks]
     readings = Readings(
         np.frombuffer(b"".join(block.times_us for block in blocks), "<i8"),
         np.frombuffer(b"".join(block.readings for block in blocks), "<f8"),
-        np.repeat(np.array([block.counter_id for block in blocks], np.int64), counts),
-        np.repeat(np.array([block.import_id for block in blocks], np.int64), counts),
+        np.array([block.counter_id for block in blocks], np.int64).repeat(counts),
+        np.array([block.import_id for block in blocks], np.int64).repeat(counts),
         *np.broadcast_to(np.nan, (len(WITH_EACH_POLL), sum(counts))),
     )
-    if (np.diff(readings.time_us) <= 0).any():
-        readings = readings.where(np.unique(readings.time_us, return_index=True)[1])
-    return readings.where(slice(*np.searchsorted(readings.time_us, [start_us, end_us])))
+    if (readings.time_us[1:] <= readings.time_us[:-1]).any():
+        return readings.where(np.unique(readings.time_us, return_index=True)[1])
+    return readings
 
 
 def stretch_us(row: Any, readings: int) -> int:
