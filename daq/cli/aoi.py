@@ -10,10 +10,11 @@ import typer
 from analysis import InputError, Notice
 from analysis.aoi import Method
 from analysis.aoi.files import Headers
+from analysis.tables import ReadOptions
 from daq.cli.out_folder import require_out_folder, with_report
 from daq.cli.output import Json, Out, new_app, option, print_json, show, warn
 from daq.cli.specimen_display import show_specimens
-from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options, unused_line
+from daq.cli.table_options import reads_tables, unused_line
 from daq.reports.aoi_exports import TABLES, write_pan_files
 from daq.reports.aoi_tables import f2_table
 from daq.reports.csv_files import write_csv
@@ -38,6 +39,7 @@ Text = str | None
 
 
 @app.command()
+@reads_tables
 def aoi(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", show_default=False)] = None,
     alpha_isc: Annotated[Each, option("[NAME=]A", "Isc's change per °C, as 0.0005 or 0.05%.")] = None,
@@ -93,11 +95,8 @@ def aoi(
     compare_pyranometers: Annotated[
         tuple[str, str] | None, option("COLUMN COLUMN", "Only compare these two by angle.")
     ] = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    timezone: Timezone = None,
+    *,
+    reading: ReadOptions,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -118,7 +117,6 @@ def aoi(
         parse.currents(isc or []),
         parse.by_module(tc or [], "--tc"),
     )
-    reading = read_options(date_order, decimal, encoding, sheet, timezone)
     if bool(files) == bool(db) or bool(db) != bool(sweep):
         raise InputError("Give either a FILE with --alpha-isc, or --db with --sweep. --help shows examples.")
     if pan and not out:

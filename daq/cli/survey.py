@@ -9,12 +9,13 @@ import typer
 from analysis import InputError
 from daq.cli.out_folder import apart_from_sweeps, require_out_folder
 from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
-from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options, unused_line
+from daq.cli.table_options import reads_tables, unused_line
 from daq.studies.typed_numbers import fraction
 
 # The numerical libraries are imported late, so that --help does not wait for them.
 if TYPE_CHECKING:
     from analysis.survey import SurveyResult
+    from analysis.tables import ReadOptions
 
 app = new_app()
 
@@ -24,6 +25,7 @@ _Coefficient = Annotated[
 
 
 @app.command()
+@reads_tables
 def survey(
     file: Annotated[
         Path,
@@ -52,11 +54,8 @@ def survey(
     keep_repeats: Annotated[
         bool, typer.Option("--keep-repeats", help="Count every row, even where a module's id repeats.")
     ] = False,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    timezone: Timezone = None,
+    *,
+    reading: "ReadOptions",
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -73,8 +72,7 @@ def survey(
         loss_sign,
         keep_repeats,
     )
-    options = read_options(date_order, decimal, encoding, sheet, timezone)
-    result = analyse_survey(read_survey(file, settings, options, nameplate))
+    result = analyse_survey(read_survey(file, settings, reading, nameplate))
     report = _write_report(result, [file, *filter(None, [nameplate])], out) if out else None
     if as_json:
         print_json({**result.to_dict(), "report": report})

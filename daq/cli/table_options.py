@@ -1,14 +1,16 @@
 """The options of every command that reads a table: each settles something that a file can leave open.
 
-    def command(date_order: DateOrder = None, decimal: Decimal = None, encoding: Encoding = None,
-                sheet: Sheet = None, timezone: Timezone = None):
-        options = read_options(date_order, decimal, encoding, sheet, timezone)
+    @app.command()
+    @reads_tables
+    def command(file: Path, *, reading: "ReadOptions", out: Out = None):
 
-The reader's messages name these options, so a command takes all five. `read_options` raises InputError.
+The reader's messages name these options, so a command takes all five.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -60,16 +62,35 @@ _SPELLINGS = {"point": ".", "dot": ".", "comma": ",", "day-first": "dmy", "month
 
 
 def read_options(
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    timezone: Timezone = None,
 ) -> "ReadOptions":
     # Imported late, so that --help does not wait for pandas.
     from analysis.tables import ReadOptions
 
     return ReadOptions(_plain(date_order), _plain(decimal), encoding, sheet, timezone)
+
+
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the five options in place of the command's parameter `reading`, which gets their values."""
+    five = inspect.signature(read_options).parameters
+    shown = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for own in inspect.signature(command).parameters.values()
+        for each in (five.values() if own.name == "reading" else [own])
+    ]
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        reading = read_options(**{name: given.pop(name) for name in five})
+        command(reading=reading, **given)
+
+    with_options.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {each.name: each.annotation for each in shown}
+    return with_options
 
 
 def unused_line(headers: Sequence[str]) -> list[str]:
