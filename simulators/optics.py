@@ -10,7 +10,7 @@ from pvlib import iam
 
 from simulators.radiance import AOI_BINS_DEG, Floats, SpectralResponse
 
-_AOI_GRID_DEG = np.linspace(0, 90, 901)
+_ROWS_PER_DEG = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +21,18 @@ class Technology:
     heating_c_per_w_m2: float
 
     def f2(self, aoi_deg: float) -> float:
-        return float(np.interp(abs(aoi_deg), _AOI_GRID_DEG, self._tabulated))
+        # A station asks for every module at every record, and numpy is slow with one number.
+        row, part = divmod(min(abs(aoi_deg), 90.0) * _ROWS_PER_DEG, 1)
+        below, above = self._tabulated[int(row) : int(row) + 2]
+        return float(below + part * (above - below))
 
     @cached_property
     def f2_of_bins(self) -> Floats:
         return np.asarray(self.model(AOI_BINS_DEG))
 
     @cached_property
-    def _tabulated(self) -> Any:
-        return self.model(_AOI_GRID_DEG)
+    def _tabulated(self) -> list[float]:
+        return [*self.model(np.linspace(0, 90, 90 * _ROWS_PER_DEG + 1)).tolist(), 0.0]
 
 
 TECHNOLOGIES = (

@@ -20,7 +20,7 @@ _FIELD_OF_VIEW_DEG = 2.5
 _ZENITH_GRID_DEG = np.array([0.0, 30, 45, 55, 62, 68, 73, 78, 82, 86])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Surroundings:
     """The air and the ground of one day.
 
