@@ -109,5 +109,6 @@ def _over_modules(epoa_w_m2: Floats, currents_a: Sequence[Floats], dwell: Indice
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = epoa_w_m2 / np.array(currents_a)
         relative = np.array([ratio / known_means(ratio, dwell)[dwell] for ratio in ratios])
-    median = np.ma.median(np.ma.masked_where(~((ratios > 0) & np.isfinite(relative)), relative), axis=0)
-    return np.asarray(median.filled(1.0), dtype=np.float64)
+    relative[~((ratios > 0) & np.isfinite(relative))] = np.nan
+    relative[:, np.isnan(relative).all(axis=0)] = 1.0
+    return np.asarray(np.nanmedian(relative, axis=0), dtype=np.float64)

@@ -65,7 +65,7 @@ def interpolation(aoi_deg: Floats, at_deg: Floats) -> Floats:
     members = group == np.arange(group.max() + 1)[:, None]
     means = members / members.sum(axis=1, keepdims=True)
     knots_deg = np.r_[-1e-9, means @ np.abs(aoi_deg), 90.0]
-    return linear_weights(at_deg, knots_deg)[:, 1:-1] @ means
+    return np.asarray(linear_weights(at_deg, knots_deg)[:, 1:-1] @ means)
 
 
 def scatter_from_neighbours(aoi_deg: Floats, deviations: Floats) -> float:
