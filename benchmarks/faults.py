@@ -256,14 +256,15 @@ class FaultRun:
         logger, meter = simulated.servers["logger"], pick.choice(self.meters)
         line = simulated.servers[pick.choice(self.station.meters).key]
         liar = pick.choice(self.meters[:LYING_METERS])
+        # All are back before the last dusk, or one that sleeps would count as down until the morning.
+        may_be_dead = step < self.steps - self._step_at(9)
         for each in self.meters:
-            each.faults.silent &= pick.random() < 0.7
-            each.faults.silent &= step < self.steps - 8
+            each.faults.silent &= pick.random() < 0.7 and may_be_dead
         faults = {
             "dropped link": lambda: pick.choice([logger, line]).drop_connections(),
             "garbled reply": lambda: setattr(meter.faults, "garbled_replies", 1),
             "late reply": lambda: vars(meter.faults).update(late_replies=1, late_by_s=0.2),
-            "dead meter": lambda: setattr(meter.faults, "silent", step < self.steps - 8),
+            "dead meter": lambda: setattr(meter.faults, "silent", may_be_dead),
             "corrupt logger frame": lambda: setattr(logger.faults, "corrupt_replies", 1),
             "late logger frame": lambda: vars(logger.faults).update(late_replies=1, late_by_s=0.4),
             "false reading": lambda: pick.choice([liar.read_zero, lambda: liar.misread(5000)])(),

@@ -48,7 +48,8 @@ def cross_checked(
 
     `power_kw`, of either sign, and `other_kwh` go with the readings that `register_steps` was given; NaN if unknown.
     """
-    if not len(steps.kwh):
+    has_evidence = any(each is not None and np.isfinite(each).any() for each in (power_kw, other_kwh))
+    if not len(steps.kwh) or not (has_evidence or sun.has_position or steps.leaps or steps.kwh.min() < 0):
         return steps
     check = _Check(steps, sun, _at_readings(steps, power_kw), _at_readings(steps, other_kwh))
     for leap in steps.leaps:

@@ -93,7 +93,7 @@ def register_steps(
         believed.append(own[one.places])
         kwh.append(step_kwh)
         quality.append(step_quality)
-        jitter.append(_jitter(one.total))
+        jitter.append(one.jitter_kwh)
         upsets += one.upsets_us
     places = np.concatenate(believed)
     return Steps(
@@ -105,11 +105,6 @@ def register_steps(
         places,
         tuple(leaps),
     )
-
-
-def _jitter(total_kwh: Floats) -> Floats:
-    """Two steps of a 32-bit float, or the last digit of a display."""
-    return np.maximum(np.abs(total_kwh) * 2.4e-7, LAST_DIGIT_KWH)
 
 
 class _Register:
@@ -125,33 +120,38 @@ class _Register:
         while run := misdated(self.time_us, self.total, MEMORY_US):
             self.upsets_us.append(int(self.time_us[run.start or run.stop]))
             self._keep(~np.isin(self.places, self.places[run]))
-        falls = self._falls()
-        self.upsets_us += self.time_us[falls[-1:]].tolist()
-        if len(falls):
-            self._keep(self._without_excursions(falls))
+        self._take_steps()
+        if len(self._falls):
+            self.upsets_us.append(int(self.time_us[self._falls[-1]]))
+            self._keep(self._without_excursions())
+            self._take_steps()
 
     def _keep(self, chosen: Flags) -> None:
         if not chosen.all():
             self.time_us, self.total = self.time_us[chosen], self.total[chosen]
             self._rollover, self.places = self._rollover[chosen], self.places[chosen]
 
-    def _falls(self) -> Ints:
-        return np.flatnonzero(np.diff(self.total) < -_jitter(self.total[:-1])) + 1
+    def _take_steps(self) -> None:
+        self._kwh, self._hours = np.diff(self.total), np.diff(self.time_us) / HOUR_US
+        self._kw = np.maximum(self._kwh, 0) / self._hours
+        self._beside_kw = np.append(0, self._kw[:-1]), np.append(self._kw[1:], 0)
+        # Two steps of a 32-bit float, or the last digit of a display.
+        self.jitter_kwh = np.maximum(np.abs(self.total) * 2.4e-7, LAST_DIGIT_KWH)
+        self._falls = np.flatnonzero(self._kwh < -self.jitter_kwh[:-1]) + 1
 
     def _memory(self, index: int) -> tuple[int, int]:
         low, high = np.searchsorted(self.time_us, self.time_us[index] + np.array([-MEMORY_US, MEMORY_US]))
         return max(0, min(int(low), index - MEMORY_READINGS)), max(int(high), index + MEMORY_READINGS)
 
-    def _without_excursions(self, falls: Ints) -> Flags:
+    def _without_excursions(self) -> Flags:
         """Each fall may begin a dip that leaps back, or end a spike that leapt up."""
         believed = np.ones(len(self.total), bool)
-        kw = self._kw()
-        for fall in falls.tolist():
+        for fall in self._falls.tolist():
             low, high = self._memory(fall)
             while believed[fall] and len(earlier := low + np.flatnonzero(believed[low:fall])):
-                if self.total[earlier[-1]] - self.total[fall] <= _jitter(self.total[earlier[-1]]):
+                if self.total[earlier[-1]] - self.total[fall] <= self.jitter_kwh[earlier[-1]]:
                     break
-                likely_kw = self._limits_kw(kw, fall - 1)[0]
+                likely_kw = self._limits_kw(fall - 1)[0]
                 later = np.arange(fall, min(high, len(believed)))
                 stretches = [self._dip(earlier[-1], later, likely_kw), self._spike(earlier, fall, likely_kw)]
                 if not any(map(len, stretches)):
@@ -164,7 +164,7 @@ class _Register:
         """Whether the register could truly go from the first readings to the second."""
         gain_kwh = self.total[second] - self.total[first] + (self._rollover[first] if wrapped else 0)
         hours = np.maximum((self.time_us[second] - self.time_us[first]) / HOUR_US, 1)
-        return np.asarray((gain_kwh >= -_jitter(self.total[first])) & (gain_kwh <= likely_kw * hours))
+        return np.asarray((gain_kwh >= -self.jitter_kwh[first]) & (gain_kwh <= likely_kw * hours))
 
     def _dip(self, last_true: int, later: Ints, likely_kw: float) -> Ints:
         depth = self.total[last_true] - self.total[later[0]]
@@ -183,35 +183,30 @@ class _Register:
         false = earlier[below[-1] + 1 :] if len(below) else earlier[:0]
         return false[:0] if len(false) and self._follows(earlier[below[-1]], false[0], likely_kw) else false
 
-    def _kw(self) -> Floats:
-        return np.maximum(np.diff(self.total), 0) / (np.diff(self.time_us) / HOUR_US)
-
     def steps(self) -> tuple[Floats, Ints]:
-        kwh, kw = np.diff(self.total), self._kw()
-        quality = np.zeros(len(kwh), np.int64)
+        kwh, quality = self._kwh.copy(), np.zeros(len(self._kwh), np.int64)
         # Some registers move only once an hour.
-        hours = np.maximum(np.diff(self.time_us) / HOUR_US, 1)
-        beside_kw = np.minimum(np.append(0, kw[:-1]), np.append(kw[1:], 0))
+        hours = np.maximum(self._hours, 1)
+        beside_kw = np.minimum(*self._beside_kw)
         leaps = np.flatnonzero(kwh / hours > np.maximum(_ABRUPT_KW, _ABRUPT_RATIO * beside_kw))
         for step in leaps.tolist():
-            if kwh[step] > self._limits_kw(kw, step)[1] * hours[step]:
+            if kwh[step] > self._limits_kw(step)[1] * hours[step]:
                 kwh[step], quality[step] = 0, Quality.JUMP
         self.upsets_us += self.time_us[leaps[-1:] + 1].tolist()
-        for step in (self._falls() - 1).tolist():
-            kwh[step], quality[step] = self._fall(step, self._limits_kw(kw, step)[0] * hours[step])
+        for step in (self._falls - 1).tolist():
+            kwh[step], quality[step] = self._fall(step, self._limits_kw(step)[0] * hours[step])
         return kwh, quality
 
     def leaps(self, quality: Ints) -> list[Leap]:
         """The jumps, and lesser leaps that the sun or the meter's power may yet explain."""
-        kwh, kw = np.diff(self.total), self._kw()
-        hours = np.maximum(np.diff(self.time_us) / HOUR_US, _SHORTEST_STEP_HOURS)
-        beside_kw = np.maximum(np.append(0, kw[:-1]), np.append(kw[1:], 0))
+        kwh, hours = self._kwh, np.maximum(self._hours, _SHORTEST_STEP_HOURS)
+        beside_kw = np.maximum(*self._beside_kw)
         is_abrupt = kwh > np.maximum(_LEAST_LEAP_KWH, _LIKELY_RATIO * beside_kw * hours)
         abrupt = np.flatnonzero(is_abrupt | (quality == Quality.JUMP))
         self.upsets_us += self.time_us[abrupt[-1:] + 1].tolist()
         found = []
         for step in abrupt.tolist():
-            typical_kw, rises = self._typical_kw(kw, step)
+            typical_kw, rises = self._typical_kw(step)
             if rises < MEMORY_READINGS and quality[step] != Quality.JUMP:
                 if self._still_us(step) > _LONGEST_UPDATE_US:
                     found.append(Leap(step, kwh[step], np.inf))
@@ -224,17 +219,17 @@ class _Register:
         other = np.flatnonzero(self.total[:step] != self.total[step])
         return int(self.time_us[step] - self.time_us[other[-1] + 1 if len(other) else 0])
 
-    def _typical_kw(self, kw: Floats, step: int) -> tuple[float, int]:
+    def _typical_kw(self, step: int) -> tuple[float, int]:
         """The 90th percentile of power in the other steps around that rose, and their number."""
         low, high = self._memory(step)
-        others = np.concatenate([kw[low:step], kw[step + 1 : high]])
+        others = np.concatenate([self._kw[low:step], self._kw[step + 1 : high]])
         others = others[others > 0]
         rank = int(0.9 * (len(others) - 1))
         return float(np.partition(others, rank)[rank]) if len(others) else 0.0, len(others)
 
-    def _limits_kw(self, kw: Floats, step: int) -> tuple[float, float]:
+    def _limits_kw(self, step: int) -> tuple[float, float]:
         """The most that the system is likely to make, and the most it can, by its nameplate and the steps around."""
-        typical_kw = self._typical_kw(kw, step)[0]
+        typical_kw = self._typical_kw(step)[0]
         likely_kw = max(_LIKELY_RATIO * typical_kw, 2 * (self._nameplate_kw or 0), _ABRUPT_KW)
         if self._nameplate_kw or (not typical_kw and self.total[step] == 0):
             return likely_kw, likely_kw
