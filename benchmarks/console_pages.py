@@ -5,8 +5,8 @@ python -m benchmarks.console_pages [--meters 100] [--years 5] [--rounds 30]
 Each day also has two sweeps of five specimens, without their readings, ten events and 144 logger records.
 Two services run side by side on SQLite, and are asked in turn. Before each page every meter gets a new
 reading, so the pages include making it into daily energy. The figure is the median, from request to last byte.
-`quickest` is the ratio of the quickest rounds, which other work on the computer disturbs far less. `rows` says how
-many each page lists. A month gives no rates, so its /fleet shows those of two years.
+Run it on an idle computer: beside other work, a page that does not change can show a ratio from 0.5 to 2.
+`rows` says how many each page lists. A month gives no rates, so its /fleet shows those of two years.
 """
 
 import argparse
@@ -197,16 +197,15 @@ def main():
         console_on(daily_kwh[-31:], analyse_fleet(daily_kwh[-731:])) as month,
         console_on(daily_kwh, analyse_fleet(daily_kwh)) as years,
     ):
-        print(f"{'Page':42} {'a month':>10} {f'{options.years:g} years':>10}  ratio  quickest  rows")
+        print(f"{'Page':42} {'a month':>10} {f'{options.years:g} years':>10}  ratio  rows")
         for path in PAGES:
             # The first round starts the worker and compiles the templates.
             _, *rounds = [(month(path), years(path)) for _ in range(options.rounds + 1)]
             (month_s, month_rows), (years_s, years_rows) = np.median(rounds, axis=0)
             ratios.append(years_s / month_s)
-            quickest_s = np.min(rounds, axis=0)[:, 0]
             rows = f"{month_rows:.0f}, {years_rows:.0f}"
             times = f"{month_s * 1e3:7.1f} ms {years_s * 1e3:7.1f} ms"
-            print(f"{path:42} {times}  {ratios[-1]:5.2f}  {quickest_s[1] / quickest_s[0]:8.2f}  {rows}")
+            print(f"{path:42} {times}  {ratios[-1]:5.2f}  {rows}")
     print(f"{options.meters} meters: the worst ratio is {max(ratios):.2f}")
 
 

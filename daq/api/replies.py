@@ -63,7 +63,8 @@ def plain(content: Mapping[str, Any]) -> Content:
 
 
 async def answer(work: Future[Content]) -> Content:
-    return plain(await asyncio.wrap_future(work))
+    content = await asyncio.wrap_future(work)
+    return plain(content)
 
 
 def reply(content: Mapping[str, Any], status: int = 200) -> JSONResponse:
