@@ -98,6 +98,8 @@ def prepare(record: pd.DataFrame, settings: Settings) -> Prepared:
     given = from_table(record, settings)
     if np.ptp(given.time) < YEAR_DAYS:
         raise _too_short(f"too short: it needs {MIN_YEARS:g} years", given.day[0], given.day[-1])
+    if given.step_days > 1.5 * YEAR_DAYS / 12:
+        raise InputError(f"The readings are {given.step_days:.0f} days apart. Give at least one a month.")
     cleaned = _clean(given, settings)
     readings, kept = cleaned.readings, cleaned.chain.kept
     first_day = int(readings.day[kept].min())

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from analysis.degradation import headline_rate
 from simulators.pv_record import PvSystem, simulate_record
 
 RATE = -0.8
@@ -16,6 +17,11 @@ def _record(seed, changes):
 
 def record(seed=1, **changes):
     return _record(seed, tuple(changes.items())).copy()
+
+
+@cache
+def plain_headline():
+    return headline_rate(record())
 
 
 def years_of(table):

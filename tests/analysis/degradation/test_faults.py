@@ -11,7 +11,7 @@ from analysis.degradation import Period, Settings, Site, headline_rate
 from analysis.degradation.preparation import prepare
 from benchmarks import degradation_faults as faults
 from benchmarks.degradation_other_world import OtherSystem, other_record
-from tests.analysis.degradation.records import RATE, codes, record, years_of
+from tests.analysis.degradation.records import RATE, codes, plain_headline, record, years_of
 from tests.support.shared import shared_path
 
 
@@ -20,7 +20,7 @@ def with_fault(fault, **options):
 
 
 def test_a_steady_loss_is_one_segment_without_soiling():
-    headline = headline_rate(record())
+    headline = plain_headline()
     (segment,) = headline.segments
     assert (segment.start, segment.end, segment.rate) == (headline.start, headline.end, headline.rate)
     assert headline.soiling is None

@@ -6,7 +6,7 @@ import pytest
 
 from analysis import InputError
 from analysis.degradation import Drift, Settings, headline_rate, join_weather
-from tests.analysis.degradation.records import RATE, codes, record, scaled_from, years_of
+from tests.analysis.degradation.records import RATE, codes, plain_headline, record, scaled_from, years_of
 
 
 def irregular(table):
@@ -70,7 +70,7 @@ def test_interval_holds_the_truth_under_correlated_noise():
 def test_kelvin_and_repeated_rows_change_nothing():
     table = record()
     kelvin = headline_rate(table.assign(module_temp=table["module_temp"] + 273.15))
-    assert kelvin.rate == pytest.approx(headline_rate(table).rate, abs=1e-6)
+    assert kelvin.rate == pytest.approx(plain_headline().rate, abs=1e-6)
     assert codes(kelvin) == ["units_assumed"]
     assert headline_rate(pd.concat([table, table])).interval == pytest.approx(kelvin.interval, abs=0.02)
 
@@ -86,7 +86,7 @@ def test_a_shift_is_found_corrected_and_widens_the_interval(factor):
     assert abs((shift.date - date(2017, 3, 1)).days) <= 2
     assert shift.factor == pytest.approx(factor, rel=0.01)
     assert headline.rate == pytest.approx(RATE, abs=0.25)
-    assert headline.u > 1.4 * headline_rate(record()).u
+    assert headline.u > 1.4 * plain_headline().u
     assert codes(headline) == ["data_shift"]
 
 
@@ -94,7 +94,7 @@ def test_a_passing_fault_costs_little():
     headline = headline_rate(record(steps=((1, 0.5), (1.4, 2))))
     assert [round(shift.factor, 1) for shift in headline.shifts] == [0.5, 2.0]
     assert headline.rate == pytest.approx(RATE, abs=0.1)
-    assert headline.u < 1.4 * headline_rate(record()).u
+    assert headline.u < 1.4 * plain_headline().u
 
 
 def test_a_declared_shift_is_corrected_however_small():
@@ -144,7 +144,7 @@ def test_daylight_saving_is_corrected_in_one_file_or_in_power_alone():
         first = headline.clock_shifts[0]
         assert (first.channel, first.hours) == (channel, 1)
         assert abs((first.start - date(2015, 3, 8)).days) <= 2
-        assert headline.rate == pytest.approx(headline_rate(table).rate, abs=0.02)
+        assert headline.rate == pytest.approx(plain_headline().rate, abs=0.02)
 
 
 def test_weather_on_other_stamps_is_joined():
@@ -171,7 +171,7 @@ def test_a_drift_with_dates_alone_is_fitted():
     table["poa"] *= 1 - 0.04 * (years_of(table) - 2).clip(0)
     headline = headline_rate(table, Settings(drift=Drift(start=date(2017, 1, 1))))
     assert headline.rate == pytest.approx(RATE, abs=0.25)
-    assert headline.u > 1.4 * headline_rate(record()).u
+    assert headline.u > 1.4 * plain_headline().u
 
 
 @pytest.mark.parametrize(
@@ -179,6 +179,7 @@ def test_a_drift_with_dates_alone_is_fitted():
     [
         (lambda table: table.loc["2015"], "too short"),
         (lambda table: table.iloc[:0], "is empty"),
+        (lambda table: table.resample("QS").mean(), "at least one a month"),
         (lambda table: table.set_axis(table.index.where(table["poa"] < 0)), "is empty"),
         (lambda table: table.assign(poa=0.0), "filter 'irradiance'"),
         (lambda table: table.assign(power=table["power"].cumsum()), "register"),
