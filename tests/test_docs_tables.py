@@ -77,7 +77,6 @@ def test_the_tables_of_keys_are_those_of_the_station_file_and_its_maps():
     assert sorted(in_docs - in_code) == [], "no such key"
 
 
-@functools.cache
 def source_nodes():
     files = [
         path
@@ -85,14 +84,15 @@ def source_nodes():
         for path in (ROOT / package).rglob("*.py")
     ]
     files.remove(ROOT / "daq" / "api" / "metrics.py")  # its names with sentences are metrics with their help
-    nodes = [ast.parse(path.read_bytes()) for path in files]
-    for node in nodes:  # ast.walk takes three times as long
-        for part in vars(node).values():
-            if type(part) is list:
-                nodes += [each for each in part if type(each) in BRANCHES]
-            elif type(part) in BRANCHES:
-                nodes.append(part)
-    return [node for node in nodes if type(node) in (ast.Call, ast.Constant, ast.Dict, ast.Tuple)]
+    for path in files:
+        nodes = [ast.parse(path.read_bytes())]
+        for node in nodes:  # ast.walk is slower, and visits what can hold no text
+            for part in vars(node).values():
+                if type(part) is list:
+                    nodes += [each for each in part if type(each) in BRANCHES]
+                elif type(part) in BRANCHES:
+                    nodes.append(part)
+        yield from (node for node in nodes if type(node) in (ast.Call, ast.Constant, ast.Dict, ast.Tuple))
 
 
 def is_name(node):
@@ -119,17 +119,28 @@ def codes_given(node):
     return [name.value for name, text in pairs if is_name(name) and "_" in name.value and is_sentence(text)]
 
 
+@functools.cache
+def codes_and_names_in_source():
+    codes, names = set(), set()
+    for node in source_nodes():
+        if is_name(node):
+            names.add(node.value)
+        elif type(node) is not ast.Constant:
+            codes.update(codes_given(node))
+    return codes, names
+
+
 def documented_codes():
     return named_in_tables(r"Code|Warning.*|Event code")
 
 
 def test_every_warning_code_stands_in_a_table():
-    in_code = {code for node in source_nodes() for code in codes_given(node)}
+    in_code, _ = codes_and_names_in_source()
     assert len(in_code) > 200
     assert sorted(in_code - documented_codes()) == []
 
 
 def test_every_warning_code_in_a_table_exists():
-    names = {node.value for node in source_nodes() if is_name(node)}
-    names |= {f"{name}_down" for name in names}  # alerts are named after the instrument's role
+    _, names = codes_and_names_in_source()
+    names = names | {f"{name}_down" for name in names}  # alerts are named after the instrument's role
     assert sorted(documented_codes() - names) == []
