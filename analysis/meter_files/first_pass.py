@@ -61,7 +61,7 @@ def scan_file(tables: Iterable[Table], layout: Layout, columns: list[Column]) ->
             values[np.isin(values, SENTINELS)] = np.nan
             values[other_flows(table, layout.flow) | is_clock_unset(wall_us)] = np.nan
             if layout.names and "" in names.texts:
-                required_names(table, layout.names, np.isfinite(values).any(axis=1))
+                required_names(table, layout.names, np.asarray(np.isfinite(values).any(axis=1)))
             yield codes, [wall_us, time_us, values]
 
     has_rivals = 1 < len(columns) - len(layout.weather) <= MOST_RIVALS

@@ -136,7 +136,7 @@ def _doubtful_rows(days: Ints, kwh: Floats) -> Iterator[int]:
         falls = (part[:, 1:] * (1 + JITTER) < part[:, :-1]) & is_lit[:, 1:] & is_next_day
         is_doubtful = 3 * falls.sum(axis=1, dtype=np.int32) <= is_lit.sum(axis=1, dtype=np.int32)
         is_doubtful |= may_hold_codes(part) | physics.may_change_unit(part)
-        yield from start + np.flatnonzero(is_doubtful)
+        yield from (start + np.flatnonzero(is_doubtful)).tolist()
 
 
 def _is_daily_energy(days: Ints, kwh: Floats) -> bool:

@@ -1,7 +1,7 @@
 """Checked rows, and the quick parsers on them."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,47 +32,50 @@ class Block:
     separator: str
     layout: Layout
     progress: float
-    _parsed: pd.DataFrame | None = None
+    _parsed: dict[int, Any] = field(default_factory=dict)
+    """Each column as an array or, if it was read as categories, a pandas.Categorical."""
     _wide_numbers: NDArray[np.float64] | None = None
     """A wide table's last columns, if all are plain numbers. `_parsed` then has only those before them."""
 
-    def parse(self, decimal: str | None) -> pd.DataFrame:
+    def parse(self, decimal: str | None) -> None:
         """Columns of plain numbers as numbers, and the others as text. `decimal` is None if the mark is open."""
-        if self._parsed is None:
-            texts = [c for c in self.layout.columns if c.kind in ("time", "clock", "text")]
-            data, width, labels = self.data, self.layout.width, texts[-1].index + 1 if texts else 0
-            if decimal and 0 < labels < _WIDE < width - labels and b'"' not in data:
-                from analysis.tables.wide_rows import parse_wide_rows
+        if self._parsed:
+            return
+        texts = [c for c in self.layout.columns if c.kind in ("time", "clock", "text")]
+        data, width, labels = self.data, self.layout.width, texts[-1].index + 1 if texts else 0
+        if decimal and 0 < labels < _WIDE < width - labels and b'"' not in data:
+            from analysis.tables.wide_rows import parse_wide_rows
 
-                if rows := parse_wide_rows(data, self.separator, decimal, labels, width):
-                    (data, self._wide_numbers), width = rows, labels
-            self._parsed = self._read(
-                data,
-                dtype={c.index: self._quickest_type(c) for c in texts} if width <= _WIDE else None,
-                decimal=decimal or ".",
-                keep_default_na=False,
-                na_values=MISSING_SPELLINGS,
+            if rows := parse_wide_rows(data, self.separator, decimal, labels, width):
+                (data, self._wide_numbers), width = rows, labels
+        frame = self._read(
+            data,
+            dtype={c.index: self._quickest_type(c) for c in texts} if width <= _WIDE else None,
+            decimal=decimal or ".",
+            keep_default_na=False,
+            na_values=MISSING_SPELLINGS,
+        )
+        for index, (_, column) in enumerate(frame.items()):
+            self._parsed[index] = (
+                column.array if isinstance(column.array, pd.Categorical) else column.to_numpy()
             )
-        return self._parsed
 
     def fill_plain(self, out: NDArray[np.float64], indices: list[int], decimal: str | None) -> list[int]:
         """Fills `out` from the columns of plain numbers, and returns the places of the others."""
-        frame, wide = self.parse(decimal), self._wide_numbers
-        kinds = [dtype.kind for dtype in frame.dtypes]
+        self.parse(decimal)
+        first, wide, others = len(self._parsed), self._wide_numbers, []
+        if wide is not None and indices == list(range(first, self.layout.width)):
+            out[:] = wide
+            return []
         # With no evidence for the mark, 1.234 needs a closer look.
         trusted = "iuf" if decimal else "iu"
-        plain = [place for place, i in enumerate(indices) if i < len(kinds) and kinds[i] in trusted]
-        if plain:
-            out[:, plain] = frame.take([indices[place] for place in plain], axis=1).to_numpy(float)
-        if wide is not None:
-            places = [place for place, index in enumerate(indices) if index >= len(kinds)]
-            sources = np.array([indices[place] - len(kinds) for place in places], int)
-            if len(places) == len(indices) == wide.shape[1] and (np.diff(sources) == 1).all():
-                out[:] = wide
+        for place, index in enumerate(indices):
+            column = wide[:, index - first] if wide is not None and index >= first else self._parsed[index]
+            if column.dtype.kind in trusted:
+                out[:, place] = column
             else:
-                out[:, places] = wide[:, sources]
-            plain += places
-        return sorted(set(range(len(indices))).difference(plain))
+                others.append(place)
+        return others
 
     def texts(self, indices: list[int]) -> list[Coded]:
         """These columns as written."""
@@ -84,20 +87,18 @@ class Block:
 
     def _parsed_text(self, index: int) -> Coded | None:
         """None where parsing has lost a spelling."""
-        if self._parsed is None or index not in self._parsed:
+        if (column := self._parsed.get(index)) is None:
             return None
-        column = self._parsed[index]
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes, cells = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+        if isinstance(column, pd.Categorical):
+            codes, cells = column.codes, column.categories.to_numpy(object)
         else:
-            codes, cells = np.arange(len(column)), column.to_numpy()
+            codes, cells = np.arange(len(column)), column
         is_text = codes.min() >= 0 and pd.api.types.infer_dtype(cells, skipna=False) == "string"
         return (codes, cells) if is_text else None
 
     def stamp_texts(self, index: int) -> Coded:
         """As `texts`, but as an array of ASCII bytes where that is exact."""
-        if self._parsed is not None and index in self._parsed and self._parsed[index].dtype.kind == "S":
-            cells = self._parsed[index].to_numpy()
+        if (cells := self._parsed.get(index)) is not None and cells.dtype.kind == "S":
             letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
             if not letters[:, -1].any() and letters.max() < 128:
                 return np.arange(len(cells)), cells

@@ -43,7 +43,7 @@ def possible_orders(parts: Iterable[Fields]) -> Orders:
 
 
 def _distinct(dates: Integers) -> Integers:
-    return dates[~pd.Index(dates @ np.array([1_000_000, 10_000, 1])).duplicated()]
+    return np.asarray(dates[~pd.Index(dates @ np.array([1_000_000, 10_000, 1])).duplicated()])
 
 
 def _valid_orders(dates: Integers, marks: set[str]) -> list[str]:

@@ -39,7 +39,7 @@ class Stamps:
     @property
     def less_offsets(self) -> Times:
         """UTC where an offset is written, and the clock reading elsewhere."""
-        wall = self.wall.to_numpy("M8[us]")
+        wall: Times = self.wall.to_numpy("M8[us]")
         if not self.has_offset.any():
             return wall
         return wall - np.nan_to_num(self.offset_s).astype(np.int64).astype("m8[s]")
@@ -122,7 +122,7 @@ class _Reader:
 
     def number(self, field: str, most_digits: int = 18) -> Integers:
         places = range(*self.match.span(field))[:most_digits] if self.has(field) else ()
-        value = np.zeros(len(self.digits), np.int64 if len(places) > 4 else np.uint16)
+        value: NDArray[Any] = np.zeros(len(self.digits), np.int64 if len(places) > 4 else np.uint16)
         for place in places:
             value *= 10
             np.add(value, self.digits[:, place], value, casting="unsafe")

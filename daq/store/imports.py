@@ -31,7 +31,7 @@ from daq.store.series import (
 from daq.store.systems import EARLIEST_US, System, write_systems
 
 _BLOCK_READINGS = 4096
-_BUFFER_READINGS = 2_000_000
+_BUFFER_READINGS = 1_000_000
 _BUFFER_CHUNKS = 100_000
 _COMPARED_AT_ONCE = 64 * _BLOCK_READINGS
 _CONFLICTS_KEPT = 20

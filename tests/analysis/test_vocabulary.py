@@ -1,6 +1,7 @@
 """A header means the same to every command."""
 
 import zipfile
+from itertools import zip_longest
 
 import pytest
 
@@ -38,19 +39,19 @@ def write(path, **columns):
     return path
 
 
-@pytest.mark.parametrize("meaning", vocabulary.WEATHER)
-def test_every_spelling_is_read_by_ingest_degradation_and_aoi(tmp_path, meaning):
-    others = {name: VALUES[name] for name in ("poa", "module_temp") if name != meaning}
-    for header in (*vocabulary.spellings(meaning), *AS_WRITTEN[meaning]):
-        columns = others | {header: VALUES[meaning]}
+def test_every_spelling_is_read_by_ingest_degradation_and_aoi(tmp_path):
+    """Each file has the next spelling of every meaning."""
+    spellings = [(*vocabulary.spellings(meaning), *AS_WRITTEN[meaning]) for meaning in VALUES]
+    for row in zip_longest(*spellings):
+        headers = {meaning: header or meaning for meaning, header in zip(VALUES, row, strict=True)}
+        columns = {header: VALUES[meaning] for meaning, header in headers.items()}
         path = write(tmp_path / "roof.csv", kw=5, **columns)
         with open_meter_file(path) as file:
-            assert {channel.kind: channel.column.header for channel in file.channels}[meaning] == header
-        assert read_record(path).table[meaning].iloc[0] == VALUES[meaning], header
+            assert {c.kind: c.column.header for c in file.channels} == {"power": "kw", **headers}
+        assert read_record(path).table[list(VALUES)].iloc[0].to_dict() == VALUES, headers
         sweep = read_sweep([write(tmp_path / "sweep.csv", aoi=10, dwell=1, edni=800, isc=9, **columns)])
-        if channel := {"poa": "epoa", "module_temp": "tc_module"}.get(meaning):
-            assert sweep.samples[channel].iloc[0] == VALUES[meaning], header
-        assert sweep.unused_columns == ([] if channel else [header])
+        assert sweep.samples[["epoa", "tc_module"]].iloc[0].tolist() == [900, 41], headers
+        assert sweep.unused_columns == [headers[meaning] for meaning in ("ghi", "ambient_temp", "wind_speed")]
 
 
 def test_a_stated_unit_settles_a_tie(tmp_path):

@@ -1,15 +1,25 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
 from daq.ingest import open_database
+from daq.store import Database
 from tests.daq.ingest.production import outcome
 
 
+@pytest.fixture(scope="package")
+def empty_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "heliodaq.db"
+    Database(path).close()
+    return path
+
+
 @pytest.fixture
-def db(tmp_path):
-    return tmp_path / "heliodaq.db"
+def db(tmp_path, empty_file):
+    """Copying a database is quicker than making one."""
+    return Path(shutil.copy(empty_file, tmp_path))
 
 
 @pytest.fixture

@@ -63,6 +63,7 @@ def test_a_fault_found_while_writing_undoes_the_file(db, write):
 
 
 def test_a_dry_run_creates_and_changes_nothing(db, write):
+    db.unlink()
     path, systems = write(*JUNE), write("system,nameplate_kw", "roof,3", name="systems.csv")
     preview = ingest(db, path, "--dry-run", "--systems", systems)
     assert (preview["added"], preview["files"][0]["series"][0]["total_kwh"]) == (3, 33)

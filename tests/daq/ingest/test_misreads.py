@@ -3,10 +3,12 @@
 import csv
 import math
 from datetime import timedelta
+from functools import partial
 from itertools import accumulate
 
 import pytest
 
+from analysis.meter_files import day_columns
 from tests.daq.ingest.production import heating_kw, load_kw, sun_kw, table, times
 from tests.support.shared import shared_path
 
@@ -280,6 +282,13 @@ def test_years_of_months_across(tried):
         across(months, ["Year", 2022], [[*range(100, 106), *range(111, 105, -1), 1266]]), "--unit kWh"
     )
     assert (found.kwh, found.days) == (pytest.approx(1266), {"gap": 365})
+
+
+def test_a_long_table_of_days_across_keeps_each_rows_unit(tried, monkeypatch):
+    monkeypatch.setattr(day_columns, "stream_table", partial(day_columns.stream_table, chunk_bytes=20))
+    rows = [scaled(DAYS, 1000), DAYS]
+    found = tried(across(DATES, ["system,unit", "barn,Wh", "shed,kWh"], rows))
+    assert [each.total_kwh for each in found.series] == [TOTAL, TOTAL]
 
 
 def test_numbered_systems_are_no_hours(tried):
