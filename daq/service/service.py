@@ -242,7 +242,7 @@ class Service:
     def _faults_and_warnings(self) -> tuple[list[Notice], list[Notice]]:
         """What spoils the health, and what does not."""
         alarms = (each.alarm for each in (self._tracker, self._wind) if each)
-        faults, warnings = [Notice("tracker_unsafe", alarm) for alarm in alarms if alarm], []
+        faults, warnings = [Notice("tracker_unsafe", alarm) for alarm in alarms if alarm], list[Notice]()
         for notice in self._tracker.interlock.notices() if self._tracker else ():
             takes_wind_protection = self._wind and notice.code != "tracker_crash"
             (faults if takes_wind_protection else warnings).append(notice)
