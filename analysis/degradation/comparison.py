@@ -137,18 +137,16 @@ def _sources(record: pd.DataFrame, settings: Settings, headline: Headline) -> It
 def _by_length(prepared: Prepared, series: Series, results: list[Choice]) -> Iterator[Choice]:
     """The rate from the first so many years: year-on-year as in the headline, the others monthly."""
     monthly, span = prepared.series(period="monthly"), series.span_years
-    wholes = {"year_on_year": series} | dict.fromkeys(
-        ("least_squares", "classical_decomposition", "arima"), monthly
-    )
+    others = ("least_squares", "classical_decomposition", "arima")
+    wholes = {"year_on_year": series} | dict.fromkeys(others, monthly)
     lengths = [x for x in (MIN_YEARS, 2, 2.5, *np.arange(3, span, np.ceil(span / 10))) if x < span - 0.2]
     for years, (method, whole) in product(lengths, wholes.items()):
         with contextlib.suppress(NotPossible):
             estimate = ESTIMATORS[method](whole.where(whole.years < years))
-            is_before_shifts = whole.breaks and whole.breaks[0] >= years
-            yield Choice(
-                {"years": float(years), "method": method},
-                estimate if is_before_shifts else prepared.widened(estimate),
-            )
+            # The doubt about a shift does not reach a record that ends before it.
+            if not whole.breaks or whole.breaks[0] < years:
+                estimate = prepared.widened(estimate)
+            yield Choice({"years": float(years), "method": method}, estimate)
     at_full_length = {tuple(choice.labels.values()): choice.estimate for choice in results}
     for method, whole in wholes.items():
         if found := at_full_length[prepared.metric, whole.period, method]:

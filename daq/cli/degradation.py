@@ -12,11 +12,11 @@ from daq.cli import table_options as given
 from daq.cli.out_folder import apart_from_sweeps, require_out_folder
 from daq.cli.output import Json, Out, new_app, option, say
 from daq.cli.spread_options import Dask, Jobs, open_spread
-from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 
 # The numerical libraries are imported late, so that --help does not wait for them.
 if TYPE_CHECKING:
     from analysis.degradation import Site
+    from analysis.tables import ReadOptions
 
 app = new_app()
 
@@ -26,6 +26,7 @@ def _day_option(text: str) -> Any:
 
 
 @app.command()
+@given.reads_tables
 def degradation(
     files: Annotated[
         list[Path] | None,
@@ -76,11 +77,8 @@ def degradation(
     interval: given.Interval = None,
     time: given.Time = None,
     system_column: given.SystemColumn = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    timezone: Timezone = None,
+    *,
+    reading: "ReadOptions",
     jobs: Jobs = None,
     dask: Dask = None,
     out: Out = None,
@@ -94,7 +92,8 @@ def degradation(
     if bool(files) == bool(db):
         raise InputError("Give a FILE, or else --db URL.")
     meter = (column or (), unit, kind, stamp, interval, time, system_column)
-    if db and any((*meter, irradiance, power, poa, ghi, module_temp, ambient_temp, wind_speed, timezone)):
+    channels = (power, poa or (), module_temp, ambient_temp, wind_speed)
+    if db and any((*meter, *channels, ghi, irradiance, reading.timezone)):
         raise InputError(
             "--irradiance, --timezone and the column options are for files. Leave them out with --db."
         )
@@ -124,9 +123,9 @@ def degradation(
     )
     with open_spread(jobs, dask) as spread:
         if files:
-            columns = Columns(time, power, poa or (), module_temp, ambient_temp, wind_speed, ghi=ghi)
-            options = MeterOptions(
-                None, None, *meter, table=read_options(date_order, decimal, encoding, sheet, timezone)
+            columns, options = (
+                Columns(time, *channels, ghi=ghi),
+                MeterOptions(None, None, *meter, table=reading),
             )
             work = file_jobs(files, system or (), columns, options, irradiance, settings, spread)
         else:
