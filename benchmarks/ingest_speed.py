@@ -18,7 +18,7 @@ with sqlite3.connect(sys.argv[2]) as db:
     db.execute("CREATE TABLE readings (time TEXT, system TEXT, total_kwh REAL, PRIMARY KEY (system, time))")
     table.to_sql("readings", db, if_exists="append", index=False)
 """
-# Beyond this the peer needs gigabytes, and the target is only about our memory.
+# Beyond this the peer needs gigabytes.
 PEER_UP_TO_MILLIONS = 2
 ROWS_PER_SYSTEM = 100_000
 
@@ -48,9 +48,6 @@ def main():
     parser.add_argument("--millions", type=int, nargs="+", default=[2, 20])
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    print(
-        "Targets: at 2 million readings, at most 1.0 times the time of pandas; under 500 MB, also at 20 million."
-    )
     for millions in options.millions:
         is_compared = millions <= PEER_UP_TO_MILLIONS
         with tempfile.TemporaryDirectory() as folder:
