@@ -42,7 +42,7 @@ class Stamps:
         wall: Times = self.wall.to_numpy("M8[us]")
         if not self.has_offset.any():
             return wall
-        return wall - np.nan_to_num(self.offset_s).astype(np.int64).astype("m8[s]")
+        return np.asarray(wall - np.nan_to_num(self.offset_s).astype(np.int64).astype("m8[s]"))
 
 
 class Fields:
