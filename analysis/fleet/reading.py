@@ -155,7 +155,7 @@ def read_insolation(
     rows = rows.assign(date=wall.normalize()).drop_duplicates()
     is_daily = file.step_h >= _SHORTEST_DAY_H
     if is_daily and (again := rows.dropna().duplicated(["site", "time"])).any():
-        row = int(again.idxmax())
+        row = int(again.index[again][0])
         raise InputError(
             f"{file.table.where(row)}: {wall[row].date()} occurs again, with another value. Keep one."
         )

@@ -12,11 +12,11 @@ from daq.cli import table_options as given
 from daq.cli.out_folder import apart_from_sweeps, require_out_folder
 from daq.cli.output import Json, Out, new_app, print_json, say, show, warn
 from daq.cli.spread_options import Dask, Jobs, open_spread
-from daq.cli.table_options import DateOrder, Decimal, Encoding, Sheet, Timezone, read_options
 
 # The analysis, the store and the report are imported where they are used: each takes a while to load.
 if TYPE_CHECKING:
     from analysis.fleet import FleetResult
+    from analysis.tables import ReadOptions
 
 app = new_app()
 
@@ -26,6 +26,7 @@ ShiftModel = Literal[
 
 
 @app.command()
+@given.reads_tables
 def fleet(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Energy or power.")] = None,
     db: Annotated[str | None, typer.Option(metavar="URL", help="Take the energy from this database.")] = None,
@@ -69,11 +70,8 @@ def fleet(
     interval: given.Interval = None,
     time: given.Time = None,
     system_column: given.SystemColumn = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    timezone: Timezone = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Find each system's degradation rate from kWh alone.
 
@@ -104,14 +102,13 @@ def fleet(
     from analysis.systems_table import read_systems_table
     from daq.studies.fleet import Choice, rates_from_energy
 
-    options = read_options(date_order, decimal, encoding, sheet, timezone)
     model = shift_model or "exponential"
     if rates:
-        relative, notices = read_rates(rates, options)
+        relative, notices = read_rates(rates, reading)
         result = analyse_rates(relative, model)
     else:
-        stated, notices = read_systems_table(systems, options) if systems else ({}, [])
-        sun, sun_notices = read_insolation(insolation, options) if insolation else (None, [])
+        stated, notices = read_systems_table(systems, reading) if systems else ({}, [])
+        sun, sun_notices = read_insolation(insolation, reading) if insolation else (None, [])
         notices += sun_notices
         choice = Choice(
             stated, site, _iso_day(start), _iso_day(end), sun, tuple(map(Period.parse, exclude or ()))
@@ -119,7 +116,7 @@ def fleet(
         with open_spread(jobs, dask) as spread:
             result = rates_from_energy(
                 db or files or [],
-                MeterOptions(system, None, *meter, table=options),
+                MeterOptions(system, None, *meter, table=reading),
                 choice,
                 spread,
                 say,
