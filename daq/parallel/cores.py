@@ -1,5 +1,6 @@
 """Work on this machine's cores."""
 
+import atexit
 import contextlib
 import gc
 import multiprocessing
@@ -112,6 +113,7 @@ def _usable_cores() -> int:
 
 def _start_worker(*gc_thresholds: int) -> None:
     gc.set_threshold(*gc_thresholds)
+    atexit.register(gc.freeze)  # the command waits for its workers to end
     # Set before numpy loads: the processes fill the cores already.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
