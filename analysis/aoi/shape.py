@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from analysis.aoi.arrays import Floats, linear_weights
 from analysis.aoi.models import PLAIN_GLASS_A_R
 from analysis.aoi.samples import cosine, merge_angles
+from analysis.robust import SD_PER_MAD
 
 A_R_RANGE = (0.02, 2.0)
 MIN_STEEPEST_DEG = 45.0
@@ -77,4 +78,4 @@ def scatter_from_neighbours(aoi_deg: Floats, deviations: Floats) -> float:
         return 0.0
     left = (aoi_deg[2:] - aoi_deg[1:-1]) / (aoi_deg[2:] - aoi_deg[:-2])
     off_line = left * deviations[:-2] + (1 - left) * deviations[2:] - deviations[1:-1]
-    return float(1.4826 * np.median(np.abs(off_line) / np.sqrt(1 + left**2 + (1 - left) ** 2)))
+    return float(SD_PER_MAD * np.median(np.abs(off_line) / np.sqrt(1 + left**2 + (1 - left) ** 2)))

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular, toeplitz
 from scipy.optimize import minimize
 
-from analysis.degradation.arrays import Floats, robust_sd, seasonal_design
+from analysis.degradation.arrays import Floats, seasonal_design
 from analysis.degradation.regression import HARMONICS, fit_line, on_grid
 from analysis.degradation.series import MIN_YEARS, Estimate, NotPossible, Series
+from analysis.robust import sd_from_mad
 
 _ORDERS = ((1, 0), (0, 1), (1, 1), (0, 0))
 _OUTLIER_SD = 4.0
@@ -59,12 +60,12 @@ def arima(series: Series) -> Estimate:
 def _without_outliers(series: Series) -> Series:
     design = seasonal_design(series.years, HARMONICS)
     coefficients = np.linalg.lstsq(design, series.values)[0].astype(np.float64)
-    if robust_sd(series.values - design @ coefficients) < 1e-9:
+    if sd_from_mad(series.values - design @ coefficients) < 1e-9:
         return series
     for weigh in (_huber, _biweight):
         coefficients = _reweighted(design, series.values, coefficients, weigh)
     residuals = series.values - design @ coefficients
-    return series.where(np.abs(residuals) <= _OUTLIER_SD * max(robust_sd(residuals), 1e-3))
+    return series.where(np.abs(residuals) <= _OUTLIER_SD * max(sd_from_mad(residuals), 1e-3))
 
 
 def _huber(scores: Floats) -> Floats:

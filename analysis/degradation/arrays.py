@@ -29,11 +29,6 @@ def running_median(values: Floats, width: int) -> Floats:
     return median_filter(values, size=width, mode="mirror") if len(values) > 2 else values
 
 
-def robust_sd(values: Floats) -> float:
-    """The median absolute deviation, scaled to equal the standard deviation of normal values."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
-
-
 def rank_correlation(first: Floats, second: Floats) -> float:
     """Spearman's, from a few thousand of the rows that have both; 0 where either is constant."""
     rows = np.flatnonzero(~np.isnan(first + second))

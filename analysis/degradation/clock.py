@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from analysis.degradation.arrays import Floats, Ints, running_median, runs, sum_by
 from analysis.degradation.readings import Readings, to_date
+from analysis.energy.sun import declination_and_equation_of_time
 from analysis.notices import Notice, listed
-from analysis.trend.arrays import YEAR_DAYS
 
 # Times of day as points on the unit circle, so that a day may straddle midnight.
 _Turns = NDArray[np.complex128]
@@ -44,7 +44,7 @@ def correct_clock(readings: Readings) -> tuple[Readings, list[ClockShift], float
     days, late_h = _middle_of_day(readings.day, light, from_noon)
     if len(days) < _WINDOW_DAYS:
         return readings, power_shifts, noon_h
-    late_h += equation_of_time_h(days % YEAR_DAYS + 1)
+    late_h += declination_and_equation_of_time(days + 0.5)[1]
     daily_h, late_h = late_h, running_median(late_h, _WINDOW_DAYS)
     standard_h = _standard_time(late_h)
     time, shifts = readings.time.copy(), []
@@ -142,11 +142,3 @@ def mismatch(power: Floats, poa: Floats) -> float:
     ratio = power[lit] / poa[lit]
     level = np.median(ratio) if len(ratio) else 0
     return float(np.mean(np.abs(ratio / level - 1).clip(0, 0.5))) if level > 0 else np.inf
-
-
-def equation_of_time_h(day_of_year: NDArray[np.floating]) -> Floats:
-    """How far the sun is ahead of the clock, after Spencer (1971). pvlib has it too, but is slow to load."""
-    angle = 2 * np.pi / 365 * (day_of_year - 1)
-    yearly = 0.001868 * np.cos(angle) - 0.032077 * np.sin(angle)
-    half_yearly = -0.014615 * np.cos(2 * angle) - 0.040849 * np.sin(2 * angle)
-    return np.asarray(12 / np.pi * (0.0000075 + yearly + half_yearly))

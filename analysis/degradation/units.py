@@ -10,7 +10,6 @@ from analysis.degradation.arrays import (
     median_by,
     orthonormal,
     rank_correlation,
-    robust_sd,
     running_median,
     runs,
     seasonal_design,
@@ -19,6 +18,7 @@ from analysis.degradation.arrays import (
 )
 from analysis.degradation.readings import Readings, to_date
 from analysis.notices import Notice
+from analysis.robust import sd_from_mad
 from analysis.trend.arrays import YEAR_DAYS
 from analysis.trend.jumps import step_gains
 
@@ -164,7 +164,7 @@ def _fahrenheit_change(years: Floats, daily: Floats) -> tuple[int, bool] | None:
 
     size = step(daily)
     converted = np.where(is_after == (size > 0), (daily - 32) / 1.8, daily)
-    is_working = min(robust_sd(daily[:edge]), robust_sd(daily[edge:])) > 0.5
+    is_working = min(sd_from_mad(daily[:edge]), sd_from_mad(daily[edge:])) > 0.5
     if is_working and abs(size) > _MIN_FAHRENHEIT_STEP and abs(step(converted)) < abs(size) / 5:
         return edge, size < 0
     return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.energy.days import Floats
+from analysis.robust import sd_from_mad
 
 HISTORY_DAYS, _FEWEST_DAYS = 28, 5
 # Neighbours share the weather, so that one lost string of three shows. Alone, it must outlast a front.
@@ -76,7 +77,7 @@ def _judge(ratio: Floats, since: int | None, has_neighbours: bool) -> Shortfall 
         elif recent.max() >= limit * usual:
             break
         else:
-            scatter = 1.4826 * np.median(np.abs(before - np.median(before)))
+            scatter = sd_from_mad(before)
             unusual = max(usual - _SIGMAS * scatter, _LOWEST_SHARE * usual)
             stands_out = recent.max() < min(unusual, _BELOW_DULL_DAYS * np.quantile(before, 0.1))
             is_low = stands_out or len(recent) >= _SURE_DAYS

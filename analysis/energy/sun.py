@@ -13,12 +13,22 @@ _DARK_SINE = np.sin(np.radians(-6))
 _SAMPLE_US = 10 * MINUTE_US
 
 
+def declination_and_equation_of_time(days_since_1970: Floats) -> tuple[Floats, Floats]:
+    """In radians; and the hours by which the sun is ahead of the clock.
+
+    These are the Astronomical Almanac's low-precision formulae. pvlib has better ones, but is slow to load.
+    """
+    days = days_since_1970 - _J2000_DAYS
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    centre_deg = 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
+    ecliptic = np.radians(280.460 + 0.9856474 * days + centre_deg)
+    ahead_deg = 2.466 * np.sin(2 * ecliptic) - 0.053 * np.sin(4 * ecliptic) - centre_deg
+    return np.arcsin(np.sin(np.radians(23.44)) * np.sin(ecliptic)), ahead_deg / 15
+
+
 @dataclass(frozen=True)
 class Sun:
-    """At a site. Without a position, the sun is up from 06:00 to 18:00 by the zone's clock.
-
-    The position follows the Astronomical Almanac's low-precision formulae, without refraction.
-    """
+    """At a site, without refraction. With no position, the sun is up from 06:00 to 18:00 by the zone's clock."""
 
     zone: str
     latitude_deg: float | None = None
@@ -58,13 +68,8 @@ class Sun:
             day, midnight_us = local_days(time_us, self.zone)
             solar_days: Floats = np.asarray(day + np.minimum((time_us - midnight_us) / DAY_US, 1), float)
             return solar_days, -np.cos(2 * np.pi * solar_days), np.ones(len(time_us))
-        days = time_us / DAY_US - _J2000_DAYS
-        anomaly = np.radians(357.528 + 0.9856003 * days)
-        centre_deg = 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
-        ecliptic = np.radians(280.460 + 0.9856474 * days + centre_deg)
-        declination = np.arcsin(np.sin(np.radians(23.44)) * np.sin(ecliptic))
-        equation_of_time_deg = 2.466 * np.sin(2 * ecliptic) - 0.053 * np.sin(4 * ecliptic) - centre_deg
-        solar_days = time_us / DAY_US + (self.longitude_deg + equation_of_time_deg) / 360
+        declination, ahead_h = declination_and_equation_of_time(time_us / DAY_US)
+        solar_days = time_us / DAY_US + self.longitude_deg / 360 + ahead_h / 24
         latitude = np.radians(self.latitude_deg)
         mean, swing = np.sin(latitude) * np.sin(declination), np.cos(latitude) * np.cos(declination)
         return solar_days, mean - swing * np.cos(2 * np.pi * solar_days), mean + swing

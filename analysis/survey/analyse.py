@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from analysis.notices import Notice, listed
+from analysis.robust import SD_PER_MAD
 from analysis.survey import causes
 from analysis.survey.defects import MAX_COMPARED, DefectEffect, count_defects, defect_effects
 from analysis.survey.records import PARAMETERS, Floats, Survey, measured_parameters
@@ -16,7 +17,7 @@ from analysis.survey.statistics import SIGNIFICANCE, Summary, summarise
 from analysis.survey.translation import DISTANCES, translation_u
 
 _FEW_MODULES = 5
-_SD_PER_MAD, _MAD_EFFICIENCY = 1.4826, 0.37
+_MAD_EFFICIENCY = 0.37
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def _outliers(modules: pd.DataFrame, by_parameter: Mapping[str, Floats], distanc
     measured = measured_parameters(by_parameter)
     rates = np.column_stack([by_parameter[name] for name in measured])
     offsets = rates - np.median(rates, axis=0)
-    spread = np.maximum(_SD_PER_MAD * np.median(np.abs(offsets), axis=0), causes.MIN_GAP)
+    spread = np.maximum(SD_PER_MAD * np.median(np.abs(offsets), axis=0), causes.MIN_GAP)
     from_median = distances - np.median(distances, axis=0)
     moved = [translation_u(from_median, name) for name in measured]
     scores = offsets / np.hypot(spread, np.column_stack(moved))

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.robust import SD_PER_MAD
+
 Array = NDArray[np.float64]
 Days = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 YEAR_DAYS = 365.25
-_SD_PER_MAD = 1.4826
 
 
 def middle(values: Array) -> float:
@@ -20,7 +21,7 @@ def middle(values: Array) -> float:
 
 def robust_sd(residuals: Array) -> float:
     """From the median size of residuals that are centred on zero."""
-    return _SD_PER_MAD * middle(np.abs(residuals))
+    return SD_PER_MAD * middle(np.abs(residuals))
 
 
 def true_runs(mask: Mask, shortest: int = 1) -> Iterator[tuple[int, int]]:

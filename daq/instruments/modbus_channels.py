@@ -6,10 +6,9 @@ from typing import Any
 from config import ConfigError, Station
 from config.channel_map import ChannelMap, ModbusSource
 from drivers.meters import ModbusMeter
-from drivers.modbus import ModbusBus, framing_of, line_of, network_endpoint
+from drivers.modbus import ModbusBus, line_of
+from drivers.modbus.line import line_format
 from drivers.modbus_channel import ModbusChannel
-
-_SERIAL_KEYS = ("baud_rate", "parity", "stop_bits")
 
 
 def channels_of(station: Station, meters: Mapping[str, ModbusMeter]) -> dict[str, ModbusChannel]:
@@ -27,12 +26,11 @@ def channels_of(station: Station, meters: Mapping[str, ModbusMeter]) -> dict[str
         register_map = source.register_map()
         settings = _line_settings(source, register_map)
         for other, theirs in users:
-            if line_of(theirs["address"]) == line_of(source.address) and _line_format(theirs) != _line_format(
-                settings
-            ):
+            own, others = line_format(settings), line_format(theirs)
+            if line_of(theirs["address"]) == line_of(source.address) and own != others:
                 raise ConfigError(
-                    f"Channel {key} and {other} share {source.address}, but one has {_line_format(settings)} and the "
-                    f"other {_line_format(theirs)}. Give both the same."
+                    f"Channel {key} and {other} share {source.address}, but one has {own} and the other {others}. "
+                    "Give both the same."
                 )
         users.append((f"channel {key}", settings))
         bus = buses.setdefault(line_of(source.address), bus_of(source, register_map))
@@ -59,9 +57,3 @@ def _line_settings(source: ModbusSource, register_map: ChannelMap) -> dict[str, 
         "parity": source.parity or register_map.parity,
         "stop_bits": source.stop_bits,
     }
-
-
-def _line_format(settings: Mapping[str, Any]) -> str:
-    if network_endpoint(settings["address"]):
-        return f"{framing_of(settings['address']).upper()} framing"
-    return ", ".join(f"{key} {settings[key]}" for key in _SERIAL_KEYS)

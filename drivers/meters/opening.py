@@ -7,9 +7,8 @@ from drivers.errors import AddressError
 from drivers.meters.mapped import MappedMeter
 from drivers.meters.meter import ModbusMeter
 from drivers.meters.sunspec import SunSpecMeter
-from drivers.modbus import ModbusBus, framing_of, line_of, network_endpoint
-
-_SERIAL_KEYS = ("baud_rate", "parity", "stop_bits")
+from drivers.modbus import ModbusBus, line_of
+from drivers.modbus.line import SERIAL_KEYS, line_format
 
 Description = Mapping[str, Any]
 
@@ -29,22 +28,16 @@ def open_meters(descriptions: Iterable[Description]) -> dict[str, ModbusMeter]:
         except AddressError as error:
             raise AddressError(f"Meter {description['name']}: {error}") from None
         if line not in lines:
-            settings = {key: description[key] for key in (*_SERIAL_KEYS, "timeout_s") if key in description}
+            settings = {key: description[key] for key in (*SERIAL_KEYS, "timeout_s") if key in description}
             lines[line] = ModbusBus(address, **settings), description
         bus, first = lines[line]
-        if _line_settings(first) != _line_settings(description):
+        if line_format(first) != line_format(description):
             raise AddressError(
                 f"Meters {first['name']} and {description['name']} share {address}, but one has "
-                f"{_line_settings(first)} and the other {_line_settings(description)}. Give both the same."
+                f"{line_format(first)} and the other {line_format(description)}. Give both the same."
             )
         meters[description["name"]] = _driver(bus, description)
     return meters
-
-
-def _line_settings(description: Description) -> str:
-    if network_endpoint(description["address"]):
-        return f"{framing_of(description['address']).upper()} framing"
-    return ", ".join(f"{key} {description[key]}" for key in _SERIAL_KEYS if key in description)
 
 
 def _driver(bus: ModbusBus, description: Description) -> ModbusMeter:

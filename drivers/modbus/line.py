@@ -1,9 +1,12 @@
 """What a Modbus address means."""
 
 import os
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from drivers.link import tcp_endpoint
+
+SERIAL_KEYS = ("baud_rate", "parity", "stop_bits")
 
 Framing = Literal["tcp", "rtu"]
 
@@ -28,3 +31,10 @@ def network_endpoint(address: str) -> tuple[str, int] | None:
 def line_of(address: str) -> tuple[str, int] | str:
     """The same for two spellings of one line."""
     return network_endpoint(address) or os.path.normcase(os.path.realpath(address))
+
+
+def line_format(settings: Mapping[str, Any]) -> str:
+    """In words, what all devices on the line at `settings["address"]` must have alike."""
+    if network_endpoint(settings["address"]):
+        return f"{framing_of(settings['address']).upper()} framing"
+    return ", ".join(f"{key} {settings[key]}" for key in SERIAL_KEYS if key in settings)

@@ -4,12 +4,13 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
-from pvlib.solarposition import equation_of_time_spencer71
+from pvlib.solarposition import spa_python
 from statsmodels.tsa.seasonal import STL
 
-from analysis.degradation.clock import equation_of_time_h
 from analysis.degradation.loess import trend_and_season
+from analysis.energy.sun import declination_and_equation_of_time
 
 
 @pytest.mark.parametrize("is_robust", [False, True])
@@ -28,8 +29,9 @@ def test_stl_agrees_with_statsmodels(period, count, is_robust):
 
 
 def test_the_equation_of_time_agrees_with_pvlib():
-    days = np.arange(1.0, 367)
-    assert 60 * equation_of_time_h(days) == pytest.approx(equation_of_time_spencer71(days))
+    days = np.arange(12_000.5, 24_000, 37)
+    minutes = spa_python(pd.to_datetime(days, unit="D", utc=True), 0, 0)["equation_of_time"]
+    assert 60 * declination_and_equation_of_time(days)[1] == pytest.approx(minutes.to_numpy(), abs=0.1)
 
 
 def test_a_record_without_a_site_loads_no_slow_library():
