@@ -47,8 +47,10 @@ def combine(
 
 def _allowing_for_shared_loss(bayesian: Posterior, grid: Array) -> Array:
     edge = bayesian.blurred(_EDGE_BLUR)
-    beyond = grid[:, None] - edge.grid[edge.mass > 1e-9]
-    shared = (np.exp(-np.abs(beyond) / _MEAN_SHARED_LOSS) * (beyond > 0)) @ edge.mass[edge.mass > 1e-9]
+    places, mass = edge.grid[edge.mass > 1e-9], edge.mass[edge.mass > 1e-9]
+    # At each shift, the mass below it, falling off exponentially with the distance.
+    log_below = np.append(-np.inf, np.logaddexp.accumulate(np.log(mass) + places / _MEAN_SHARED_LOSS))
+    shared = np.exp(log_below[places.searchsorted(grid)] - grid / _MEAN_SHARED_LOSS)
     unshared = np.interp(grid, edge.grid, edge.density, left=0, right=0)
     anywhere = 1 / (
         np.pi * _SPREAD_IF_PREMISE_FAILS * (1 + ((grid - edge.mean) / _SPREAD_IF_PREMISE_FAILS) ** 2)

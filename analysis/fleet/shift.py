@@ -5,9 +5,11 @@ data", 35th IEEE PVSC, 2010. A relative rate is the shift, less a loss drawn fro
 Gaussian noise. Everything here is in %/yr, and rate = relative rate - shift.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from analysis.trend.arrays import Array
@@ -21,6 +23,7 @@ _LOGNORMAL_SIGMAS = (0.4, 0.7, 1.0)
 _PRIOR_SCALE = 2.0
 _U_CLASS_RATIO = 1.3
 _MARGIN = 6.0
+_LAWS_AT_ONCE = 8  # so that their tables stay in one core's cache
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,7 @@ class ShiftModel:
         self.grid = lowest + step * np.arange(_POINTS // 2, dtype=np.float64)
         self._step = step
         self._stray_density = max(stray_share / (2 * _MARGIN), 1e-12)
-        self._positions = (relative - lowest) / step
-        self._u_classes = np.log(np.maximum(u, step)) / np.log(_U_CLASS_RATIO)
+        self._classes = list(_by_class_of_u((relative - lowest) / step, u, step))
         self._edges = np.maximum(np.arange(_POINTS // 2 + 1) - 0.5, 1e-9) * step
         self.exponential = self._log_likelihood(-np.expm1(-self._edges / _MEAN_LOSSES[:, None]))
 
@@ -119,20 +121,31 @@ class ShiftModel:
     def _log_likelihood(self, cumulative: Array) -> Array:
         """Sums over systems by convolution, so that 10,000 cost no more than 20.
 
-        `cumulative` is the law's distribution function at the cell edges. Each system is shared between
-        the two nearest grid points and the two nearest classes of u.
+        `cumulative` is the law's distribution function at the cell edges.
         """
-        law = np.fft.rfft(np.diff(cumulative) / self._step, _POINTS)
-        frequency = np.fft.rfftfreq(_POINTS, self._step)
-        total = np.zeros_like(law)
-        cell = np.floor(self._positions).astype(int)
-        part = self._positions - cell
-        for u_class in np.unique([np.floor(self._u_classes), np.ceil(self._u_classes)]):
-            share = np.maximum(1 - np.abs(self._u_classes - u_class), 0)
-            counts = np.bincount(cell, share * (1 - part), _POINTS) + np.bincount(
-                cell + 1, share * part, _POINTS
-            )
-            noise = np.exp(-2 * (np.pi * frequency * _U_CLASS_RATIO**u_class) ** 2)
-            density = np.maximum(np.fft.irfft(law * noise), 0) + self._stray_density
-            total += np.fft.rfft(np.log(density)) * np.fft.rfft(counts)
-        return np.asarray(np.fft.irfft(total)[..., : len(self.grid)])
+        laws = cumulative.reshape(-1, len(self._edges))
+        table = np.empty((len(laws), len(self.grid)))
+        for first in range(0, len(laws), _LAWS_AT_ONCE):
+            rows = slice(first, first + _LAWS_AT_ONCE)
+            law = np.fft.rfft(np.diff(laws[rows]) / self._step, _POINTS)
+            total = np.zeros_like(law)
+            for noise, counts in self._classes:
+                density = np.maximum(np.fft.irfft(law * noise), 0) + self._stray_density
+                total += np.fft.rfft(np.log(density)) * counts
+            table[rows] = np.fft.irfft(total)[:, : len(self.grid)]
+        return table.reshape(*cumulative.shape[:-1], -1)
+
+
+def _by_class_of_u(positions: Array, u: Array, step: float) -> Iterator[tuple[Array, NDArray[np.complex128]]]:
+    """The Fourier transforms of each class's noise, and of its count of systems on the grid.
+
+    Each system is shared between the two nearest grid points and the two nearest classes.
+    """
+    classes = np.log(np.maximum(u, step)) / np.log(_U_CLASS_RATIO)
+    frequency = np.fft.rfftfreq(_POINTS, step)
+    cell = np.floor(positions).astype(int)
+    part = positions - cell
+    for u_class in np.unique([np.floor(classes), np.ceil(classes)]):
+        share = np.maximum(1 - np.abs(classes - u_class), 0)
+        counts = np.bincount(cell, share * (1 - part), _POINTS) + np.bincount(cell + 1, share * part, _POINTS)
+        yield np.exp(-2 * (np.pi * frequency * _U_CLASS_RATIO**u_class) ** 2), np.fft.rfft(counts)
