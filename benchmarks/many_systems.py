@@ -4,8 +4,10 @@ python -m benchmarks.many_systems [TIMES]      that many times 200 sites and 16 
 """
 
 import os
+import statistics
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +31,17 @@ def compare(title, *arguments):
     )
 
 
+def most_from_the_cores(*arguments):
+    """Cores that share a cache, or are threads of one, slow each other even where processes share nothing."""
+    command, cores = ["-m", "daq", *arguments, "--json", "--jobs", "1"], os.cpu_count()
+    with ThreadPoolExecutor(cores) as threads:
+        ratios = [
+            cores * measure(command)[0] / max(run[0] for run in threads.map(measure, [command] * cores))
+            for _ in range(3)
+        ]
+    print(f"{cores} separate commands at once do {statistics.median(ratios):.2f} times the work of one")
+
+
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -44,6 +57,7 @@ def main():
         for seed, path in enumerate(paths):
             simulate_record(PvSystem(), seed).round(2).to_csv(path)
         compare(f"degradation, {RECORDS} hourly records of 5 years", "degradation", *paths)
+        most_from_the_cores("degradation", *paths[:6])
 
 
 if __name__ == "__main__":
