@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# Some tests wait for a browser or a server, so three workers are quickest even on two cores.
+WORKERS ?= 3
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .ci/constraints.txt
 # Tests and benchmarks start many processes, and each would compile the source again.
@@ -11,7 +13,7 @@ demo: $(VENV)/.product
 	$(BIN)/heliodaq demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
