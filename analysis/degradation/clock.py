@@ -44,7 +44,7 @@ def correct_clock(readings: Readings) -> tuple[Readings, list[ClockShift], float
     days, late_h = _middle_of_day(readings.day, light, from_noon)
     if len(days) < _WINDOW_DAYS:
         return readings, power_shifts, noon_h
-    late_h += declination_and_equation_of_time(days + 0.5)[1]
+    late_h += declination_and_equation_of_time(np.add(days, 0.5, dtype=float))[1]
     daily_h, late_h = late_h, running_median(late_h, _WINDOW_DAYS)
     standard_h = _standard_time(late_h)
     time, shifts = readings.time.copy(), []
