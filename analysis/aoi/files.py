@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.aoi import headers as lookup
-from analysis.aoi.arrays import Floats
+from analysis.aoi.arrays import Floats, Mask
 from analysis.aoi.dwells import SETTLE_S, cut_dwells, listed_angles
 from analysis.aoi.headers import Headers
 from analysis.aoi.inputs import Site
@@ -144,14 +144,16 @@ def _require_alike_clocks(one: pd.DataFrame, other: pd.DataFrame, names: str) ->
         raise InputError(f"Of {names}, only one has times with a zone. Give --timezone for the other.")
 
 
+def _has_angle(frame: pd.DataFrame) -> Mask:
+    return np.asarray(frame["aoi"].abs() <= 360)
+
+
 def _dwells_of(frame: pd.DataFrame) -> tuple[Floats, list[Notice]]:
     """Each row's dwell, from the file's own column or else cut from its angles; and any doubts."""
-    known = (frame["aoi"].abs() <= 360).to_numpy()
+    known = _has_angle(frame)
     if "dwell" not in frame.columns:
-        dwell, time_s = (
-            np.full(len(frame), np.nan),
-            times_s(frame)[known] if "time" in frame.columns else None,
-        )
+        dwell = np.full(len(frame), np.nan)
+        time_s = times_s(frame)[known] if "time" in frame.columns else None
         dwell[known], doubts = cut_dwells(frame["aoi"].to_numpy()[known], time_s)
         return dwell, doubts
     ends_deg = frame[known].groupby("dwell")["aoi"].agg(["min", "max"])
@@ -169,10 +171,7 @@ def _in_dwells(readings: pd.DataFrame) -> FileSweep:
     dwell, doubts = _dwells_of(readings)
     if "dwell" in readings.columns:
         return FileSweep(readings)
-    moving, has_times = (
-        (readings["aoi"].abs() <= 360).to_numpy() & np.isnan(dwell),
-        "time" in readings.columns,
-    )
+    moving, has_times = _has_angle(readings) & np.isnan(dwell), "time" in readings.columns
     sweep = FileSweep(readings.assign(dwell=dwell)[~moving], doubts)
     if moving.any():
         wait = f"{SETTLE_S:g} s" if has_times else "third"

@@ -46,9 +46,8 @@ def arima(series: Series) -> Estimate:
     _, values = on_grid(series)
     if np.isfinite(values[series.per_year :] + values[: -series.per_year]).sum() < _MIN_DIFFERENCES:
         raise NotPossible(f"too patchy: under {_MIN_DIFFERENCES} periods were measured a year apart")
-    best = sorted(fit_models(values, series.per_year).values(), key=lambda fit: fit.mean_absolute_deviation)[
-        :3
-    ]
+    fits = fit_models(values, series.per_year).values()
+    best = sorted(fits, key=lambda fit: fit.mean_absolute_deviation)[:3]
     changes = [fit.change_per_year for fit in best]
     line, slope = fit_line(series)[0], float(np.median(changes))
     # A model of short memory can understate slow noise, so the model-free figure is the least allowed.

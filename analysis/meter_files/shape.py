@@ -20,19 +20,8 @@ _STEPS_KEPT = 50
 _REGULAR_RUN = 12
 _TELLING_CHANGES = 10
 _POOLED = (
-    *(
-        "count",
-        "days",
-        "rises",
-        "falls",
-        "zero_returns",
-        "clashes",
-        "doubles",
-        "fractions",
-        "repeats",
-        "resumed",
-    ),
-    *("uneven", "total", "usual_total", "hour_sums", "hour_counts", "hour_rises"),
+    *("count", "days", "rises", "falls", "zero_returns", "clashes", "doubles", "fractions", "repeats"),
+    *("resumed", "uneven", "total", "usual_total", "hour_sums", "hour_counts", "hour_rises"),
 )
 # A regular log with a tenth of its rows lost has about this share of sudden changes of spacing.
 _UNEVEN_SHARE = 0.2
